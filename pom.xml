@@ -13,6 +13,7 @@
     <module>proto</module>
     <module>relay-server</module>
     <module>relay-client</module>
+    <module>cli</module>
   </modules>
 
   <properties>
@@ -65,6 +66,11 @@
       <dependency>
         <groupId>dev.culvert</groupId>
         <artifactId>relay-client</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>dev.culvert</groupId>
+        <artifactId>cli</artifactId>
         <version>${project.version}</version>
       </dependency>
       <dependency>

@@ -1,0 +1,39 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<project xmlns="http://maven.apache.org/POM/4.0.0">
+  <modelVersion>4.0.0</modelVersion>
+
+  <parent>
+    <groupId>dev.culvert</groupId>
+    <artifactId>culvert</artifactId>
+    <version>0.1.0</version>
+  </parent>
+
+  <artifactId>cli</artifactId>
+  <description>The culvert command: parses, wires the parts together, prints.</description>
+
+  <dependencies>
+    <dependency>
+      <groupId>dev.culvert</groupId>
+      <artifactId>relay-server</artifactId>
+    </dependency>
+    <dependency>
+      <groupId>dev.culvert</groupId>
+      <artifactId>relay-client</artifactId>
+    </dependency>
+    <dependency>
+      <groupId>info.picocli</groupId>
+      <artifactId>picocli</artifactId>
+      <version>4.7.7</version>
+    </dependency>
+    <dependency>
+      <groupId>ch.qos.logback</groupId>
+      <artifactId>logback-classic</artifactId>
+      <scope>compile</scope>
+    </dependency>
+    <dependency>
+      <groupId>dev.culvert</groupId>
+      <artifactId>proto</artifactId>
+      <type>test-jar</type>
+    </dependency>
+  </dependencies>
+</project>
