@@ -1,0 +1,47 @@
+package dev.culvert.bench;
+
+import java.io.IOException;
+import java.time.Duration;
+import java.util.List;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
+import java.util.concurrent.Future;
+import java.util.concurrent.TimeUnit;
+import java.util.stream.IntStream;
+
+/** Runs workers on a thread each, under a time limit, which blocking channels lack. */
+final class Crew {
+  /** How long a load may overrun before it counts as stalled. */
+  static final Duration GRACE = Duration.ofSeconds(15);
+
+  interface Task {
+    long run(int worker) throws IOException, InterruptedException;
+  }
+
+  private Crew() {}
+
+  /** Returns the sum of the results. At the limit an interrupt closes each worker's channel. */
+  static long run(int workers, Duration limit, Task task) throws IOException, InterruptedException {
+    ExecutorService threads = Executors.newFixedThreadPool(workers);
+    List<Future<Long>> results =
+        IntStream.range(0, workers).mapToObj(i -> threads.submit(() -> task.run(i))).toList();
+    threads.shutdown();
+    boolean inTime;
+    try {
+      inTime = threads.awaitTermination(limit.toNanos(), TimeUnit.NANOSECONDS);
+    } finally {
+      threads.shutdownNow();
+    }
+    long sum = 0;
+    for (Future<Long> result : results) {
+      try {
+        sum += result.get();
+      } catch (ExecutionException e) {
+        String stalled = inTime ? "" : "stalled for " + limit.toMillis() + " ms: ";
+        throw new IOException(stalled + e.getCause(), e);
+      }
+    }
+    return sum;
+  }
+}

@@ -1,0 +1,70 @@
+package dev.culvert.bench;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+
+/** One process of a contender, and what the kernel knows of it. */
+final class End implements AutoCloseable {
+  private static final Duration LAUNCH_LIMIT = Duration.ofSeconds(30);
+
+  private final Process process;
+  private final Duration timeToReady;
+
+  private End(Process process, Duration timeToReady) {
+    this.process = process;
+    this.timeToReady = timeToReady;
+  }
+
+  /** Starts the program, and waits until it has logged {@code readyText}. */
+  static End launch(Workspace workspace, Program program, String readyText)
+      throws IOException, InterruptedException {
+    // A file, not a pipe: nobody has to spend CPU on draining it during a measurement.
+    Path log = workspace.newPath(".log");
+    long start = System.nanoTime();
+    Process process = workspace.start(program, log);
+    while (true) {
+      boolean alive = process.isAlive();
+      String output = new String(Files.readAllBytes(log), UTF_8);
+      Duration waited = Duration.ofNanos(System.nanoTime() - start);
+      if (output.contains(readyText)) {
+        return new End(process, waited);
+      }
+      if (!alive || waited.compareTo(LAUNCH_LIMIT) > 0) {
+        Workspace.stop(process);
+        throw new IOException(
+            "%s %s without logging '%s'. Its output: %s"
+                .formatted(program.name(), alive ? "timed out" : "ended", readyText, output));
+      }
+      Thread.sleep(2);
+    }
+  }
+
+  Duration timeToReady() {
+    return timeToReady;
+  }
+
+  /** User and system time of all its threads, which the JDK reads from /proc/PID/stat. */
+  Duration cpu() throws IOException {
+    return process.info().totalCpuDuration().orElseThrow(this::ended);
+  }
+
+  double residentMegabytes() throws IOException {
+    if (!process.isAlive()) {
+      throw ended();
+    }
+    return Proc.bytes(process.pid() + "/status", "VmRSS") / 1e6;
+  }
+
+  private IOException ended() {
+    return new IOException("process " + process.pid() + " has ended");
+  }
+
+  @Override
+  public void close() {
+    Workspace.stop(process);
+  }
+}

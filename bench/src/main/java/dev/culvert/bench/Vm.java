@@ -1,0 +1,84 @@
+package dev.culvert.bench;
+
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.net.ProtocolException;
+import java.net.StandardProtocolFamily;
+import java.nio.channels.ServerSocketChannel;
+import java.nio.channels.SocketChannel;
+import java.time.Duration;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
+
+/** The service behind every tunnel. It does as each message says, on a thread for each session. */
+final class Vm implements AutoCloseable {
+  static final byte ECHO = 'e';
+  static final byte ECHO_AND_CLOSE = 'c';
+
+  /** Receives {@link Blocks}, and answers with the count of their bytes. */
+  static final byte RECEIVE = 'r';
+
+  /** Sends {@link Blocks} for the given nanoseconds. */
+  static final byte SEND = 's';
+
+  private static final int BACKLOG = 4096;
+
+  private final ServerSocketChannel listener;
+  private final ExecutorService threads = Executors.newCachedThreadPool();
+
+  private Vm(ServerSocketChannel listener) {
+    this.listener = listener;
+  }
+
+  static Vm start() throws IOException {
+    Vm vm =
+        new Vm(
+            ServerSocketChannel.open(StandardProtocolFamily.INET)
+                .bind(new InetSocketAddress(Session.LOOPBACK, 0), BACKLOG));
+    vm.threads.execute(vm::accept);
+    return vm;
+  }
+
+  int port() {
+    return listener.socket().getLocalPort();
+  }
+
+  private void accept() {
+    try {
+      while (true) {
+        SocketChannel channel = listener.accept();
+        threads.execute(() -> serve(channel));
+      }
+    } catch (IOException e) {
+      if (listener.isOpen()) {
+        System.err.println("The VM stopped accepting: " + e);
+      }
+    }
+  }
+
+  private static void serve(SocketChannel channel) {
+    try (Session session = new Session(channel)) {
+      Session.Message message;
+      do {
+        message = session.receive();
+        switch (message.verb()) {
+          case ECHO, ECHO_AND_CLOSE -> session.send(message);
+          case RECEIVE -> session.send(new Session.Message(RECEIVE, Blocks.receive(channel)));
+          case SEND -> Blocks.send(channel, Duration.ofNanos(message.number()));
+          default -> throw new ProtocolException("no user sent " + message);
+        }
+      } while (message.verb() != ECHO_AND_CLOSE);
+    } catch (ProtocolException e) {
+      // The user sees only that its session ended, and fails the measurement for that.
+      System.err.println("The VM received wrong bytes: " + e.getMessage());
+    } catch (IOException hungUp) {
+      // The usual end of a session. If it came too soon, the user knows.
+    }
+  }
+
+  @Override
+  public void close() throws IOException {
+    listener.close();
+    threads.shutdownNow();
+  }
+}

@@ -1,0 +1,99 @@
+package dev.culvert.bench;
+
+import java.io.IOException;
+import java.net.BindException;
+import java.net.ServerSocket;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.ThreadLocalRandom;
+import java.util.concurrent.TimeUnit;
+import java.util.stream.Stream;
+
+/** Owns a run's processes and files. They go when it is closed, or when a signal ends the JVM. */
+final class Workspace implements AutoCloseable {
+  private static final int FIRST_EPHEMERAL_PORT = 32_768;
+
+  private final Path folder;
+  private final List<Process> processes = new ArrayList<>();
+  private int nextPort = ThreadLocalRandom.current().nextInt(10_000, 20_000);
+  private int files;
+  private boolean closed;
+
+  private Workspace(Path folder) {
+    this.folder = folder;
+  }
+
+  static Workspace open() throws IOException {
+    Workspace workspace = new Workspace(Files.createTempDirectory("culvert-bench-"));
+    Runtime.getRuntime().addShutdownHook(new Thread(workspace::close));
+    return workspace;
+  }
+
+  /** A port that no outgoing connection can take before its owner binds it. */
+  synchronized int freePort() throws IOException {
+    while (true) {
+      try (ServerSocket probe = new ServerSocket(nextPort++, 1, Session.LOOPBACK)) {
+        return probe.getLocalPort();
+      } catch (BindException taken) {
+        if (nextPort >= FIRST_EPHEMERAL_PORT) {
+          throw taken;
+        }
+      }
+    }
+  }
+
+  synchronized Path newPath(String suffix) throws IOException {
+    requireOpen();
+    return folder.resolve(++files + suffix);
+  }
+
+  /** Writes a new file, and returns its path. */
+  synchronized String write(String suffix, String text) throws IOException {
+    return Files.writeString(newPath(suffix), text).toString();
+  }
+
+  /** Starts a program on this JDK, with no variable that could tune it or send it to a proxy. */
+  synchronized Process start(Program program, Path log) throws IOException {
+    requireOpen();
+    ProcessBuilder builder = new ProcessBuilder(program.command()).directory(folder.toFile());
+    builder.environment().keySet().retainAll(Set.of("PATH"));
+    builder.environment().put("JAVA_HOME", System.getProperty("java.home"));
+    Process process = builder.redirectErrorStream(true).redirectOutput(log.toFile()).start();
+    processes.add(process);
+    return process;
+  }
+
+  /** Asks first, so that the process can remove its own files. Returns once it has ended. */
+  static void stop(Process process) {
+    process.destroy();
+    if (process.onExit().completeOnTimeout(process, 3, TimeUnit.SECONDS).join().isAlive()) {
+      process.destroyForcibly().onExit().join();
+    }
+  }
+
+  @Override
+  public synchronized void close() {
+    if (closed) {
+      return;
+    }
+    closed = true;
+    processes.forEach(Workspace::stop);
+    try (Stream<Path> tree = Files.walk(folder)) {
+      for (Path path : tree.sorted(Comparator.reverseOrder()).toList()) {
+        Files.delete(path);
+      }
+    } catch (IOException e) {
+      System.err.println("Could not remove " + folder + ": " + e);
+    }
+  }
+
+  private void requireOpen() throws IOException {
+    if (closed) {
+      throw new IOException("the run was stopped");
+    }
+  }
+}
