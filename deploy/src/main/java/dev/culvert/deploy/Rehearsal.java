@@ -1,0 +1,147 @@
+package dev.culvert.deploy;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.nio.file.StandardCopyOption.ATOMIC_MOVE;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import java.io.BufferedReader;
+import java.io.IOException;
+import java.net.InetAddress;
+import java.net.ServerSocket;
+import java.net.Socket;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.UUID;
+import java.util.concurrent.CompletableFuture;
+
+/**
+ * Makes a distribution's class-data-sharing archives, {@code lib/cds/<subcommand>.jsa}. It carries
+ * one session through a relay and a client on loopback, and each JVM saves the classes that it has
+ * used as it exits.
+ */
+final class Rehearsal {
+  private static final InetAddress LOOPBACK = InetAddress.getLoopbackAddress();
+  private static final int PATIENCE_SECONDS = 60;
+
+  private Rehearsal() {}
+
+  /** Takes the distribution's folder. */
+  public static void main(String[] args) throws IOException {
+    Path home = Path.of(args[0]);
+    try (ServerSocket vm = new ServerSocket(0, 1, LOOPBACK)) {
+      String shared =
+          """
+          auth.token = "%s"
+          webServer.addr = "127.0.0.1"
+          """
+              .formatted(UUID.randomUUID());
+      int bindPort = freePort();
+      String relayConfig =
+          """
+          bindAddr = "127.0.0.1"
+          bindPort = %d
+          webServer.port = %d
+          allowPorts = [{ start = 1024, end = 65535 }]
+          """
+              .formatted(bindPort, freePort());
+      try (End relay = new End(home, "server", shared + relayConfig)) {
+        relay.awaitLine("started successfully");
+        int remotePort = freePort();
+        String clientConfig =
+            """
+            serverAddr = "127.0.0.1"
+            serverPort = %d
+            webServer.port = %d
+            [[proxies]]
+            name = "rehearsal"
+            type = "tcp"
+            localPort = %d
+            remotePort = %d
+            """
+                .formatted(bindPort, freePort(), vm.getLocalPort(), remotePort);
+        try (End client = new End(home, "client", shared + clientConfig)) {
+          client.awaitLine("start proxy success");
+          carrySession(remotePort, vm);
+          client.saveArchive();
+        }
+        relay.saveArchive();
+      }
+    }
+  }
+
+  private static void carrySession(int remotePort, ServerSocket vm) throws IOException {
+    vm.setSoTimeout(PATIENCE_SECONDS * 1000);
+    try (Socket user = new Socket(LOOPBACK, remotePort);
+        Socket service = vm.accept()) {
+      send(user, service);
+      send(service, user);
+    }
+  }
+
+  private static void send(Socket from, Socket to) throws IOException {
+    int size = 32 * 1024;
+    from.getOutputStream().write(new byte[size]);
+    to.setSoTimeout(PATIENCE_SECONDS * 1000);
+    to.getInputStream().skipNBytes(size);
+  }
+
+  private static int freePort() throws IOException {
+    try (ServerSocket socket = new ServerSocket(0, 1, LOOPBACK)) {
+      return socket.getLocalPort();
+    }
+  }
+
+  /** One JVM, started by the real launcher: an archive fits only the options it was made with. */
+  private static final class End implements AutoCloseable {
+    private final Path config;
+    private final Path draft;
+    private final Path archive;
+    private final Process process;
+
+    End(Path home, String subcommand, String settings) throws IOException {
+      Path folder = Files.createDirectories(home.resolve("lib/cds"));
+      config = Files.writeString(Files.createTempFile("culvert", ".toml"), settings);
+      draft = folder.resolve(subcommand + ".draft");
+      archive = folder.resolve(subcommand + ".jsa");
+      Files.deleteIfExists(archive);
+      ProcessBuilder builder =
+          new ProcessBuilder(home + "/bin/culvert", subcommand, "-c", config.toString())
+              .directory(folder.toFile())
+              .redirectErrorStream(true);
+      builder.environment().clear();
+      builder.environment().put("JAVA_HOME", System.getProperty("java.home"));
+      builder
+          .environment()
+          .put(
+              "CULVERT_JAVA_OPTS", "-Xlog:disable -XX:ArchiveClassesAtExit=" + draft.getFileName());
+      process = builder.start();
+      CompletableFuture.delayedExecutor(PATIENCE_SECONDS, SECONDS)
+          .execute(process::destroyForcibly);
+    }
+
+    void awaitLine(String text) throws IOException {
+      BufferedReader output = process.inputReader(UTF_8);
+      StringBuilder seen = new StringBuilder();
+      for (String line = output.readLine(); line != null; line = output.readLine()) {
+        if (line.contains(text)) {
+          return;
+        }
+        seen.append('\n').append(line);
+      }
+      throw new IOException("culvert ended without printing \"" + text + "\":" + seen);
+    }
+
+    void saveArchive() throws IOException {
+      process.toHandle().destroy();
+      process.onExit().join();
+      Files.move(draft, archive, ATOMIC_MOVE);
+    }
+
+    @Override
+    public void close() throws IOException {
+      process.destroyForcibly().onExit().join();
+      Files.deleteIfExists(draft);
+      Files.delete(config);
+    }
+  }
+}
