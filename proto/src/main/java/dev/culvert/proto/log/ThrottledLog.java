@@ -1,0 +1,63 @@
+package dev.culvert.proto.log;
+
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
+import io.netty.util.concurrent.Ticker;
+import java.util.Arrays;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Warnings that a peer can cause at will. A few a second are written, and the next one that gets
+ * through says how many were not. Safe to use from any loop.
+ */
+public final class ThrottledLog {
+  private static final int BURST = 20;
+  private static final long NANOS_PER_LINE = MILLISECONDS.toNanos(500);
+  private static final int LONGEST_ARGUMENT = 200;
+
+  private final Logger log;
+  private final Ticker ticker;
+  private long emptyAt; // when the bucket of lines will have drained
+  private long skipped;
+
+  public ThrottledLog(Logger log, Ticker ticker) {
+    this.log = log;
+    this.ticker = ticker;
+    this.emptyAt = ticker.nanoTime();
+  }
+
+  public static ThrottledLog of(Class<?> owner) {
+    return new ThrottledLog(LoggerFactory.getLogger(owner), Ticker.systemTicker());
+  }
+
+  /** Text from a peer, cut to a length that suits a log line. */
+  public static String brief(Object text) {
+    String whole = text.toString();
+    return whole.length() <= LONGEST_ARGUMENT
+        ? whole
+        : whole.substring(0, LONGEST_ARGUMENT) + "...";
+  }
+
+  public void warn(String format, Object... arguments) {
+    long missed = admit();
+    if (missed >= 0) {
+      String suffix = missed == 0 ? "" : " (and " + missed + " more that were not logged)";
+      log.warn(format + suffix, Arrays.stream(arguments).map(ThrottledLog::brief).toArray());
+    }
+  }
+
+  /** Returns how many lines were skipped before this one, or -1 to skip this one too. */
+  private synchronized long admit() {
+    long now = ticker.nanoTime();
+    long backlog = Math.max(0, emptyAt - now);
+    if (backlog > (BURST - 1) * NANOS_PER_LINE) {
+      skipped++;
+      return -1;
+    }
+    emptyAt = now + backlog + NANOS_PER_LINE;
+    long missed = skipped;
+    skipped = 0;
+    return missed;
+  }
+}

@@ -1,0 +1,85 @@
+package dev.culvert.proto.net;
+
+import io.netty.buffer.ByteBuf;
+import java.util.ArrayDeque;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Buffers that wait their turn. The queue owns them until they are polled.
+ *
+ * <p>A slice pins the whole buffer that it came from, so scraps that join a backlog are copied
+ * together. The memory held thus stays near {@link #bytes}, however the peer cuts its data.
+ */
+public final class ByteQueue {
+  private static final int SCRAP_BUFFER = 16 * 1024;
+
+  private @Nullable ArrayDeque<ByteBuf> buffers; // most queues are never used
+  private @Nullable ByteBuf scraps; // the last buffer, if it is ours to append to
+  private int bytes;
+
+  public int bytes() {
+    return bytes;
+  }
+
+  public boolean isEmpty() {
+    return bytes == 0;
+  }
+
+  public void add(ByteBuf data) {
+    int length = data.readableBytes();
+    if (length == 0) {
+      data.release();
+    } else if (isEmpty() || !isScrap(data)) {
+      buffers().add(data);
+      scraps = null;
+    } else {
+      if (scraps == null || scraps.writableBytes() < length) {
+        scraps = Network.ALLOCATOR.directBuffer(Math.max(length, SCRAP_BUFFER));
+        buffers().add(scraps);
+      }
+      scraps.writeBytes(data);
+      data.release();
+    }
+    bytes += length;
+  }
+
+  public void addFirst(ByteBuf data) {
+    buffers().addFirst(data);
+    bytes += data.readableBytes();
+  }
+
+  /** Removes the first buffer. The queue must not be empty. */
+  public ByteBuf poll() {
+    return poll(Integer.MAX_VALUE);
+  }
+
+  /** Removes the first buffer, or its first {@code limit} bytes. The queue must not be empty. */
+  public ByteBuf poll(int limit) {
+    ByteBuf first = buffers().getFirst();
+    ByteBuf taken =
+        first.readableBytes() > limit ? first.readRetainedSlice(limit) : buffers().removeFirst();
+    bytes -= taken.readableBytes();
+    if (isEmpty()) {
+      scraps = null;
+    }
+    return taken;
+  }
+
+  public void clear() {
+    while (!isEmpty()) {
+      poll().release();
+    }
+  }
+
+  private static boolean isScrap(ByteBuf data) {
+    ByteBuf whole = data.unwrap() == null ? data : data.unwrap();
+    return data.readableBytes() < Math.max(1024, whole.capacity() / 8);
+  }
+
+  private ArrayDeque<ByteBuf> buffers() {
+    if (buffers == null) {
+      buffers = new ArrayDeque<>(4);
+    }
+    return buffers;
+  }
+}

@@ -1,0 +1,19 @@
+package dev.culvert.proto.net;
+
+import io.netty.buffer.ByteBuf;
+import java.io.IOException;
+import org.jspecify.annotations.Nullable;
+
+/** A reversible change to a byte stream, such as a cipher. It holds no pooled buffers. */
+public interface Codec {
+  /** Reads all of {@code plain}, and returns a new buffer with the bytes to send. */
+  ByteBuf encode(ByteBuf plain);
+
+  /** Reads some of {@code coded}, and returns a bounded new buffer, or null if it needs more. */
+  @Nullable ByteBuf decode(ByteBuf coded) throws IOException;
+
+  /** The plain side of {@code coded}. It becomes the owner and listener of that connection. */
+  default Connection over(Connection coded) {
+    return new CodedConnection(coded, this);
+  }
+}

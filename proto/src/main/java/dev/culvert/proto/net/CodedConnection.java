@@ -1,0 +1,88 @@
+package dev.culvert.proto.net;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.channel.EventLoop;
+import java.io.IOException;
+import org.jspecify.annotations.Nullable;
+
+/** Another connection seen through a {@link Codec}. Backpressure passes straight through. */
+final class CodedConnection extends Connection implements Connection.Listener {
+  private final Connection inner;
+  private final Codec codec;
+  private boolean reading;
+
+  CodedConnection(Connection inner, Codec codec) {
+    this.inner = inner;
+    this.codec = codec;
+    inner.listen(null);
+  }
+
+  @Override
+  public EventLoop loop() {
+    return inner.loop();
+  }
+
+  @Override
+  public void write(ByteBuf plain) {
+    try {
+      inner.write(codec.encode(plain));
+    } finally {
+      plain.release();
+    }
+  }
+
+  @Override
+  public void flush() {
+    inner.flush();
+  }
+
+  @Override
+  public boolean writable() {
+    return inner.writable();
+  }
+
+  @Override
+  protected void doClose() {
+    inner.close();
+  }
+
+  @Override
+  protected void doAbort() {
+    inner.abort();
+  }
+
+  @Override
+  protected void demandChanged() {
+    if (reading != wantsData() && !isClosed()) {
+      reading = !reading;
+      if (reading) {
+        inner.listen(this);
+      } else {
+        inner.pause();
+      }
+    }
+  }
+
+  @Override
+  public void onData(ByteBuf coded) throws IOException {
+    ByteBuf plain = codec.decode(coded);
+    if (plain != null) {
+      received(plain);
+    }
+  }
+
+  @Override
+  public void onReadComplete() {
+    readComplete();
+  }
+
+  @Override
+  public void onWritable() {
+    becameWritable();
+  }
+
+  @Override
+  public void onEnd(@Nullable Throwable failure) {
+    ended(failure);
+  }
+}

@@ -1,0 +1,218 @@
+package dev.culvert.proto.net;
+
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.channel.EventLoop;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.concurrent.Future;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * An ordered, two-way stream of bytes: a socket, a yamux stream, or a cipher over either.
+ *
+ * <p>One event loop owns a connection, and every call is made on it. Whoever holds a connection
+ * must {@link #close} or {@link #abort} it, also after {@link Listener#onEnd}.
+ *
+ * <p>This class is the receiving half. Nothing is delivered while it is paused or has no listener,
+ * so a handshake can stop at its last byte and leave the rest to the next listener.
+ */
+public abstract class Connection {
+  private static final Logger log = LoggerFactory.getLogger(Connection.class);
+  private static final Duration DRAIN_DEADLINE = Duration.ofMinutes(5);
+
+  /** Hears from a connection until its owner closes it. */
+  public interface Listener {
+    /**
+     * Lends {@code data}. Whatever stays unread is offered again, so each call must read, pause,
+     * close or change the listener.
+     *
+     * @throws IOException if the bytes are wrong, which breaks this connection
+     */
+    void onData(ByteBuf data) throws IOException;
+
+    /** No more data is at hand: the moment to flush what it caused. */
+    default void onReadComplete() {}
+
+    default void onWritable() {}
+
+    /** The peer has finished and all it sent was delivered, or else {@code failure} broke it. */
+    void onEnd(@Nullable Throwable failure);
+  }
+
+  private final ByteQueue inbox = new ByteQueue();
+  private @Nullable Listener listener;
+  private @Nullable Throwable failure;
+  private @Nullable Future<?> drainDeadline;
+  private boolean paused;
+  private boolean delivering;
+  private boolean ended;
+  private boolean endReported;
+  private boolean closed;
+
+  public abstract EventLoop loop();
+
+  /** Takes ownership of {@code data}. Always accepted: it is for the caller to heed writable(). */
+  public abstract void write(ByteBuf data);
+
+  public abstract void flush();
+
+  /** False once enough is waiting to be sent. {@link Listener#onWritable} tells of the change. */
+  public abstract boolean writable();
+
+  /** Sends what is waiting, then ends the connection. */
+  protected abstract void doClose();
+
+  /** Ends the connection now, dropping what is waiting. May follow {@link #doClose}. */
+  protected abstract void doAbort();
+
+  /** Tells the source of bytes that {@link #wantsData} or {@link #held} may have changed. */
+  protected abstract void demandChanged();
+
+  /** Starts delivery to {@code next}; null suspends it until there is a listener again. */
+  public final void listen(@Nullable Listener next) {
+    listener = next;
+    resume();
+  }
+
+  public final void pause() {
+    paused = true;
+    demandChanged();
+  }
+
+  public final void resume() {
+    paused = false;
+    if (!delivering) {
+      if (!inbox.isEmpty() && wantsData()) {
+        deliver(inbox.poll());
+        readComplete();
+      }
+      reportEnd();
+      demandChanged();
+    }
+  }
+
+  /** Stops listening, delivers what was written, and ends. Safe to call twice. */
+  public final void close() {
+    if (!closed) {
+      detach();
+      doClose();
+    }
+  }
+
+  /** Stops listening and ends at once. Safe to call twice, and after {@link #close}. */
+  public final void abort() {
+    detach();
+    doAbort();
+  }
+
+  public final boolean isClosed() {
+    return closed;
+  }
+
+  protected final boolean wantsData() {
+    return listener != null && !paused;
+  }
+
+  /** Bytes that have arrived and wait for the listener. */
+  protected final int held() {
+    return inbox.bytes();
+  }
+
+  /** Takes ownership of bytes from the peer. */
+  protected final void received(ByteBuf data) {
+    if (closed || ended) {
+      data.release();
+    } else if (wantsData() && !delivering && inbox.isEmpty()) {
+      deliver(data);
+      reportEnd();
+    } else {
+      inbox.add(data);
+    }
+    demandChanged();
+  }
+
+  protected final void readComplete() {
+    if (listener != null) {
+      listener.onReadComplete();
+    }
+  }
+
+  protected final void becameWritable() {
+    if (listener != null) {
+      listener.onWritable();
+    }
+  }
+
+  /**
+   * An orderly end waits behind the data. A failure overtakes it, since a stalled listener might
+   * otherwise never hear of it; but if the peer had finished, its data gets some time to drain.
+   */
+  protected final void ended(@Nullable Throwable cause) {
+    if (cause != null && (!ended || loop().isShuttingDown())) {
+      broke(cause);
+    } else if (cause != null && !endReported && !closed && drainDeadline == null) {
+      drainDeadline = loop().schedule(() -> broke(cause), DRAIN_DEADLINE.toNanos(), NANOSECONDS);
+    }
+    ended = true;
+    reportEnd();
+  }
+
+  private void broke(Throwable cause) {
+    ended = true;
+    failure = failure == null ? cause : failure;
+    inbox.clear();
+    reportEnd();
+  }
+
+  private void deliver(ByteBuf first) {
+    delivering = true;
+    ByteBuf data = first;
+    try {
+      while (data != null && listener != null && !paused && failure == null) {
+        listener.onData(data);
+        if (!data.isReadable()) {
+          data.release();
+          data = inbox.isEmpty() ? null : inbox.poll();
+        }
+      }
+    } catch (IOException | RuntimeException e) {
+      reject(e);
+    } finally {
+      delivering = false;
+      if (data != null && (closed || failure != null)) {
+        data.release();
+      } else if (data != null) {
+        inbox.addFirst(data);
+      }
+    }
+  }
+
+  private void reject(Exception cause) {
+    if (cause instanceof RuntimeException) {
+      log.error("a bug has ended a connection", cause);
+    }
+    broke(cause);
+    doAbort();
+  }
+
+  private void reportEnd() {
+    boolean due = failure != null || (inbox.isEmpty() && !paused);
+    if (ended && due && !endReported && !delivering && listener != null) {
+      endReported = true;
+      listener.onEnd(failure);
+    }
+  }
+
+  private void detach() {
+    closed = true;
+    listener = null;
+    inbox.clear();
+    if (drainDeadline != null) {
+      drainDeadline.cancel(false);
+    }
+  }
+}

@@ -1,0 +1,33 @@
+package dev.culvert.proto.net;
+
+import io.netty.buffer.ByteBuf;
+import java.util.Arrays;
+import org.jspecify.annotations.Nullable;
+
+/** Collects a field of known length that may arrive in pieces. Memory follows what has arrived. */
+public final class Gatherer {
+  private static final byte[] NOTHING = {};
+
+  private byte[] bytes = NOTHING;
+  private int filled;
+
+  /**
+   * Reads towards {@code length} bytes. Returns them and starts afresh once all are there, or
+   * returns null with {@code in} used up.
+   */
+  public byte @Nullable [] gather(ByteBuf in, int length) {
+    int count = Math.min(length - filled, in.readableBytes());
+    if (filled + count > bytes.length) {
+      bytes = Arrays.copyOf(bytes, Math.min(length, Math.max(filled + count, 2 * filled)));
+    }
+    in.readBytes(bytes, filled, count);
+    filled += count;
+    if (filled < length) {
+      return null;
+    }
+    byte[] whole = bytes;
+    bytes = NOTHING;
+    filled = 0;
+    return whole;
+  }
+}

@@ -1,0 +1,135 @@
+package dev.culvert.proto.net;
+
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
+import io.netty.bootstrap.Bootstrap;
+import io.netty.bootstrap.ServerBootstrap;
+import io.netty.buffer.ByteBufAllocator;
+import io.netty.channel.AdaptiveRecvByteBufAllocator;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelConfig;
+import io.netty.channel.ChannelFactory;
+import io.netty.channel.ChannelOption;
+import io.netty.channel.EventLoop;
+import io.netty.channel.EventLoopGroup;
+import io.netty.channel.MultiThreadIoEventLoopGroup;
+import io.netty.channel.ServerChannel;
+import io.netty.channel.WriteBufferWaterMark;
+import io.netty.channel.epoll.Epoll;
+import io.netty.channel.epoll.EpollChannelOption;
+import io.netty.channel.epoll.EpollIoHandler;
+import io.netty.channel.epoll.EpollServerSocketChannel;
+import io.netty.channel.epoll.EpollSocketChannel;
+import io.netty.channel.nio.NioIoHandler;
+import io.netty.channel.socket.nio.NioChannelOption;
+import io.netty.channel.socket.nio.NioServerSocketChannel;
+import io.netty.channel.socket.nio.NioSocketChannel;
+import io.netty.handler.codec.CodecException;
+import io.netty.handler.ssl.NotSslRecordException;
+import io.netty.util.NetUtil;
+import io.netty.util.concurrent.DefaultThreadFactory;
+import java.net.InetSocketAddress;
+import java.nio.channels.ClosedChannelException;
+import java.time.Duration;
+import java.util.Objects;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
+import javax.net.ssl.SSLException;
+import org.jspecify.annotations.Nullable;
+
+/** Event loops and sockets, tuned for relaying: epoll where it loads, NIO elsewhere. */
+public final class Network {
+  public static final ByteBufAllocator ALLOCATOR = ByteBufAllocator.DEFAULT;
+
+  private static final boolean EPOLL = Epoll.isAvailable();
+  private static final int LARGEST_READ = 256 * 1024;
+  private static final WriteBufferWaterMark BACKLOG = new WriteBufferWaterMark(64 << 10, 256 << 10);
+
+  private Network() {}
+
+  /** The poller in use, for the start-up line. */
+  public static String poller() {
+    return EPOLL ? "epoll" : "NIO";
+  }
+
+  public static EventLoopGroup loops(String name, int threads) {
+    return new MultiThreadIoEventLoopGroup(
+        threads,
+        new DefaultThreadFactory(name),
+        EPOLL ? EpollIoHandler.newFactory() : NioIoHandler.newFactory());
+  }
+
+  public static ServerBootstrap server() {
+    ChannelFactory<ServerChannel> sockets =
+        EPOLL ? EpollServerSocketChannel::new : NioServerSocketChannel::new;
+    return new ServerBootstrap().channelFactory(sockets).option(ChannelOption.SO_REUSEADDR, true);
+  }
+
+  public static Bootstrap client() {
+    ChannelFactory<Channel> sockets = EPOLL ? EpollSocketChannel::new : NioSocketChannel::new;
+    return new Bootstrap().channelFactory(sockets);
+  }
+
+  /**
+   * Prepares a socket to become a {@link SocketConnection}. Call it before the socket is active.
+   */
+  public static void tune(Channel socket) {
+    ChannelConfig config = socket.config();
+    config.setAutoRead(false);
+    config.setRecvByteBufAllocator(new AdaptiveRecvByteBufAllocator(512, 2048, LARGEST_READ));
+    config.setWriteBufferWaterMark(BACKLOG);
+    config.setOption(ChannelOption.ALLOW_HALF_CLOSURE, true);
+  }
+
+  /** Has the kernel probe a peer that has been silent for {@code idle}; zero turns that off. */
+  public static void keepAlive(Channel socket, Duration idle) {
+    if (!idle.isZero()) {
+      int seconds = (int) Math.min(idle.toSeconds(), Short.MAX_VALUE); // Linux takes no more
+      socket.config().setOption(ChannelOption.SO_KEEPALIVE, true);
+      socket
+          .config()
+          .setOption(
+              EPOLL
+                  ? EpollChannelOption.TCP_KEEPIDLE
+                  : NioChannelOption.of(jdk.net.ExtendedSocketOptions.TCP_KEEPIDLE),
+              seconds);
+    }
+  }
+
+  /** Closes a listening socket. The future completes on its loop, once the port can be bound. */
+  public static CompletableFuture<Void> unbind(Channel listener) {
+    CompletableFuture<Void> free = new CompletableFuture<>();
+    EventLoop loop = listener.eventLoop();
+    // NIO keeps the descriptor until its next poll, which precedes a task that a task schedules.
+    Runnable afterPoll = () -> loop.schedule(() -> free.complete(null), 0, NANOSECONDS);
+    listener.close().addListener(closed -> loop.execute(afterPoll));
+    return free;
+  }
+
+  /** An address as people write it: {@code 192.0.2.1:22} or {@code [2001:db8::1]:22}. */
+  public static String text(InetSocketAddress address) {
+    return NetUtil.toSocketAddressString(ip(address), address.getPort());
+  }
+
+  public static String ip(InetSocketAddress address) {
+    return NetUtil.toAddressString(address.getAddress());
+  }
+
+  /** The cause of a failure in a few words, for a log line. */
+  public static String describe(@Nullable Throwable failure) {
+    if (failure == null) {
+      return "closed by the peer";
+    }
+    if (failure instanceof NotSslRecordException) {
+      return "the peer does not speak TLS"; // Netty's text can hold a dump of the peer's bytes
+    }
+    boolean wrapper = failure instanceof CompletionException || failure instanceof CodecException;
+    if (failure.getCause() != null && (wrapper || failure instanceof SSLException)) {
+      return describe(failure.getCause());
+    }
+    if (failure instanceof ClosedChannelException) {
+      return "connection closed";
+    }
+    return Objects.requireNonNullElse(failure.getMessage(), failure.getClass().getSimpleName());
+  }
+}

@@ -1,0 +1,183 @@
+package dev.culvert.proto.net;
+
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ChannelInboundHandlerAdapter;
+import io.netty.channel.EventLoop;
+import io.netty.channel.socket.ChannelInputShutdownEvent;
+import io.netty.channel.socket.DuplexChannel;
+import io.netty.handler.ssl.SslCloseCompletionEvent;
+import io.netty.handler.ssl.SslHandler;
+import java.time.Duration;
+import java.util.concurrent.Future;
+import org.jspecify.annotations.Nullable;
+
+/** A socket, with or without TLS in its pipeline, as a {@link Connection}. */
+public final class SocketConnection extends Connection {
+  /** How long a closed connection waits for a slow peer to take what is still queued. */
+  private static final Duration FLUSH_DEADLINE = Duration.ofMinutes(5);
+
+  /** How long it then waits for the peer to close its own side. */
+  private static final Duration LINGER = Duration.ofSeconds(10);
+
+  private final Channel channel;
+  private @Nullable Future<?> deadline;
+  private boolean inputEnded;
+  private boolean outputEnded;
+
+  /** Joins the end of the pipeline of {@code channel}, which is read once somebody listens. */
+  public SocketConnection(Channel channel) {
+    this.channel = channel;
+    channel.pipeline().addLast(new Events());
+  }
+
+  public Channel channel() {
+    return channel;
+  }
+
+  @Override
+  public EventLoop loop() {
+    return channel.eventLoop();
+  }
+
+  @Override
+  public void write(ByteBuf data) {
+    if (isClosed() || !channel.isActive()) {
+      data.release();
+    } else {
+      channel.write(data, channel.voidPromise());
+    }
+  }
+
+  @Override
+  public void flush() {
+    channel.flush();
+  }
+
+  @Override
+  public boolean writable() {
+    return channel.isWritable();
+  }
+
+  /**
+   * Gives this connection to another loop, where {@code next} runs. It has no listener meanwhile,
+   * and the caller must not touch it again.
+   */
+  public void moveTo(EventLoop target, Runnable next) {
+    listen(null);
+    if (target.inEventLoop()) {
+      next.run();
+      return;
+    }
+    // A failure means that the socket has closed, which its next listener will hear.
+    channel
+        .deregister()
+        .addListener(left -> target.register(channel).addListener(arrived -> target.execute(next)));
+  }
+
+  @Override
+  protected void demandChanged() {
+    channel.config().setAutoRead(wantsData() || isClosed());
+  }
+
+  /**
+   * Closing a socket with unread input sends RST, and the peer loses the tail of what we wrote. So
+   * end our side first, and discard input until the peer ends its own.
+   */
+  @Override
+  protected void doClose() {
+    demandChanged();
+    channel.writeAndFlush(Unpooled.EMPTY_BUFFER).addListener(flushed -> endOutput());
+    if (!outputEnded) {
+      closeWithin(FLUSH_DEADLINE);
+    }
+  }
+
+  @Override
+  protected void doAbort() {
+    // From the head of the pipeline, so that TLS does not wait to say goodbye.
+    ChannelHandlerContext first = channel.pipeline().firstContext();
+    if (first != null) {
+      first.close();
+    }
+  }
+
+  private void endOutput() {
+    outputEnded = true;
+    if (inputEnded || !channel.isActive() || !(channel instanceof DuplexChannel socket)) {
+      channel.close();
+      return;
+    }
+    closeWithin(LINGER);
+    SslHandler tls = channel.pipeline().get(SslHandler.class);
+    if (tls == null) {
+      socket.shutdownOutput();
+    } else {
+      tls.closeOutbound().addListener(notified -> socket.shutdownOutput());
+    }
+  }
+
+  private void endInput() {
+    inputEnded = true;
+    if (outputEnded) {
+      channel.close();
+    }
+    ended(null);
+  }
+
+  private void closeWithin(Duration time) {
+    cancelDeadline();
+    if (channel.isOpen()) {
+      deadline = loop().schedule(this::doAbort, time.toNanos(), NANOSECONDS);
+    }
+  }
+
+  private void cancelDeadline() {
+    if (deadline != null) {
+      deadline.cancel(false);
+    }
+  }
+
+  private final class Events extends ChannelInboundHandlerAdapter {
+    @Override
+    public void channelRead(ChannelHandlerContext context, Object data) {
+      received((ByteBuf) data);
+    }
+
+    @Override
+    public void channelReadComplete(ChannelHandlerContext context) {
+      readComplete();
+    }
+
+    @Override
+    public void channelWritabilityChanged(ChannelHandlerContext context) {
+      if (writable()) {
+        becameWritable();
+      }
+    }
+
+    @Override
+    public void userEventTriggered(ChannelHandlerContext context, Object event) {
+      if (event instanceof ChannelInputShutdownEvent
+          || (event instanceof SslCloseCompletionEvent notice && notice.isSuccess())) {
+        endInput();
+      }
+    }
+
+    @Override
+    public void channelInactive(ChannelHandlerContext context) {
+      cancelDeadline();
+      ended(Ending.CLOSED);
+    }
+
+    @Override
+    public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
+      ended(cause);
+      doAbort();
+    }
+  }
+}

@@ -1,0 +1,50 @@
+package dev.culvert.proto.net;
+
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
+import io.netty.channel.EventLoop;
+import java.time.Duration;
+import java.util.concurrent.Future;
+import org.jspecify.annotations.Nullable;
+
+/** Acts once if it goes unfed for too long. Feeding only notes the time; one timer looks at it. */
+public final class Watchdog {
+  private final EventLoop loop;
+  private final long patience;
+  private final Runnable action;
+  private @Nullable Future<?> timer;
+  private long lastFed;
+
+  /** A patience of zero never runs out. */
+  public Watchdog(EventLoop loop, Duration patience, Runnable action) {
+    this.loop = loop;
+    this.patience = patience.toNanos();
+    this.action = action;
+  }
+
+  public void start() {
+    feed();
+    if (patience > 0) {
+      check();
+    }
+  }
+
+  public void feed() {
+    lastFed = loop.ticker().nanoTime();
+  }
+
+  public void stop() {
+    if (timer != null) {
+      timer.cancel(false);
+    }
+  }
+
+  private void check() {
+    long left = lastFed + patience - loop.ticker().nanoTime();
+    if (left > 0) {
+      timer = loop.schedule(this::check, left, NANOSECONDS);
+    } else {
+      action.run();
+    }
+  }
+}
