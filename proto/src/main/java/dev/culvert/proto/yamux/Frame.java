@@ -1,0 +1,41 @@
+package dev.culvert.proto.yamux;
+
+import io.netty.buffer.ByteBuf;
+import java.net.ProtocolException;
+
+/** The 12-byte header of a yamux frame. Everything in this file is fixed by the protocol. */
+record Frame(int type, int flags, int stream, int length) {
+  static final int SIZE = 12;
+  static final int INITIAL_WINDOW = 256 * 1024;
+
+  static final int DATA = 0;
+  static final int WINDOW_UPDATE = 1;
+  static final int PING = 2;
+  static final int GO_AWAY = 3;
+
+  static final int SYN = 1;
+  static final int ACK = 2;
+  static final int FIN = 4;
+  static final int RST = 8;
+
+  static Frame read(ByteBuf in) throws ProtocolException {
+    int version = in.readUnsignedByte();
+    int type = in.readUnsignedByte();
+    if (version != 0 || type > GO_AWAY) {
+      throw new ProtocolException("not a yamux frame (is transport.tcpMux the same on both ends?)");
+    }
+    Frame frame = new Frame(type, in.readUnsignedShort(), in.readInt(), in.readInt());
+    if (type <= WINDOW_UPDATE && frame.length < 0) {
+      throw new ProtocolException("yamux length out of range");
+    }
+    return frame;
+  }
+
+  static void write(ByteBuf out, int type, int flags, int stream, int length) {
+    out.writeInt(type << 16 | flags).writeInt(stream).writeInt(length);
+  }
+
+  boolean has(int flag) {
+    return (flags & flag) != 0;
+  }
+}

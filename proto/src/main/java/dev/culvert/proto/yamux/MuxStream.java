@@ -1,0 +1,206 @@
+package dev.culvert.proto.yamux;
+
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
+import dev.culvert.proto.net.ByteQueue;
+import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Ending;
+import io.netty.buffer.ByteBuf;
+import io.netty.channel.EventLoop;
+import java.net.ProtocolException;
+import java.time.Duration;
+import java.util.concurrent.Future;
+import org.jspecify.annotations.Nullable;
+
+/** One yamux stream. It leaves its {@link Mux} when both ends have sent FIN, or on a reset. */
+final class MuxStream extends Connection {
+  @SuppressWarnings("StaticAssignmentOfThrowable")
+  private static final Ending RESET = new Ending("stream reset by the peer");
+
+  private static final int BACKLOG = 128 * 1024;
+
+  /** How long a closed stream waits for credit and for the peer's FIN, as stock yamux does. */
+  private static final Duration CLOSE_DEADLINE = Duration.ofMinutes(5);
+
+  /**
+   * A peer may have to finish a write before it reads our FIN. Past this much, it is not going to.
+   */
+  private static final int MOST_DISCARDED = 32 << 20;
+
+  final int id;
+
+  /** Whether the writer, or the mux's read batch, has this stream on its list. */
+  boolean awaitingTurn;
+
+  boolean inReadBatch;
+
+  private final Mux mux;
+  private final MuxWriter writer;
+  private final ReceiveWindow window;
+  private final ByteQueue outbox = new ByteQueue();
+  private @Nullable Future<?> deadline;
+  private int credit = Frame.INITIAL_WINDOW;
+  private int discarded;
+  private boolean finSent;
+  private boolean finReceived;
+  private boolean gone;
+
+  MuxStream(int id, Mux mux, MuxWriter writer, Budget budget) {
+    this.id = id;
+    this.mux = mux;
+    this.writer = writer;
+    this.window = new ReceiveWindow(budget);
+  }
+
+  @Override
+  public EventLoop loop() {
+    return mux.loop();
+  }
+
+  @Override
+  public void write(ByteBuf data) {
+    if (gone || isClosed()) {
+      data.release();
+    } else {
+      outbox.add(data);
+      askForTurn();
+    }
+  }
+
+  @Override
+  public void flush() {
+    if (writable()) {
+      writer.flushSoon();
+    } else {
+      writer.flushNow();
+    }
+  }
+
+  @Override
+  public boolean writable() {
+    return outbox.bytes() < BACKLOG;
+  }
+
+  @Override
+  protected void doClose() {
+    finishIfSent();
+    demandChanged();
+    writer.flushSoon();
+    if (!gone) {
+      deadline = loop().schedule(this::doAbort, CLOSE_DEADLINE.toNanos(), NANOSECONDS);
+    }
+  }
+
+  @Override
+  protected void doAbort() {
+    if (!gone) {
+      leave();
+      writer.control(Frame.WINDOW_UPDATE, Frame.RST, id, 0);
+    }
+  }
+
+  @Override
+  protected void demandChanged() {
+    int grant = gone || finReceived ? 0 : window.grant(held());
+    if (grant > 0) {
+      writer.control(Frame.WINDOW_UPDATE, 0, id, grant);
+    }
+  }
+
+  boolean canSend() {
+    return credit > 0 && !outbox.isEmpty();
+  }
+
+  /** The payload of this stream's next frame. Only while {@link #canSend}. */
+  ByteBuf nextPayload(int limit) {
+    ByteBuf payload = outbox.poll(Math.min(limit, credit));
+    credit -= payload.readableBytes();
+    return payload;
+  }
+
+  /** The writer has passed on {@code bytes} from {@link #nextPayload}. */
+  void sent(int bytes) {
+    askForTurn();
+    if (isClosed()) {
+      finishIfSent();
+    } else if (writable() && outbox.bytes() + bytes >= BACKLOG) {
+      becameWritable();
+    }
+  }
+
+  void onDataHeader(int length) throws ProtocolException {
+    if (!window.allows(length)) {
+      throw new ProtocolException("the peer overran the window of a yamux stream");
+    }
+  }
+
+  void onPayload(ByteBuf payload) {
+    window.spend(payload.readableBytes());
+    if (isClosed()) {
+      discarded += payload.readableBytes();
+    }
+    received(payload);
+    if (discarded > MOST_DISCARDED) {
+      doAbort();
+    }
+  }
+
+  void onReadBatchEnd() {
+    inReadBatch = false;
+    readComplete();
+  }
+
+  void onCredit(int more) throws ProtocolException {
+    credit += more;
+    if (credit < 0) {
+      throw new ProtocolException("yamux window out of range");
+    }
+    askForTurn();
+  }
+
+  void onFin() {
+    finReceived = true;
+    if (finSent) {
+      leave();
+    }
+    ended(null);
+  }
+
+  void onReset() {
+    onBroken(RESET);
+  }
+
+  void onBroken(Throwable cause) {
+    leave();
+    ended(cause);
+  }
+
+  private void askForTurn() {
+    if (!awaitingTurn && canSend()) {
+      writer.enlist(this);
+    }
+  }
+
+  /** FIN goes in a frame of its own: stock acts on flags before it stores a frame's payload. */
+  private void finishIfSent() {
+    if (outbox.isEmpty() && !finSent && !gone) {
+      finSent = true;
+      writer.control(Frame.WINDOW_UPDATE, Frame.FIN, id, 0);
+      if (finReceived) {
+        leave();
+      }
+    }
+  }
+
+  private void leave() {
+    if (!gone) {
+      gone = true;
+      outbox.clear();
+      window.release();
+      mux.remove(this);
+      if (deadline != null) {
+        deadline.cancel(false);
+      }
+    }
+  }
+}

@@ -1,0 +1,119 @@
+package dev.culvert.proto.yamux;
+
+import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Network;
+import io.netty.buffer.ByteBuf;
+import java.util.ArrayDeque;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Decides what a mux sends next: control frames first, then the streams that have data and credit,
+ * a frame each in turn. Data waits in its stream until the transport can take it, so one stream's
+ * backlog never stands in front of another's.
+ */
+final class MuxWriter {
+  private static final int LARGEST_FRAME = 64 * 1024;
+
+  /** Control frames owed to a peer that keeps asking and never reads. */
+  private static final int MOST_CONTROL_BYTES = 1 << 20;
+
+  private final Connection transport;
+  private final ArrayDeque<MuxStream> turns = new ArrayDeque<>();
+  private final Runnable scheduledFlush = this::runScheduledFlush;
+  private @Nullable ByteBuf control;
+  private boolean flushScheduled;
+  private boolean flushing;
+  private boolean stopped;
+
+  MuxWriter(Connection transport) {
+    this.transport = transport;
+  }
+
+  void control(int type, int flags, int stream, int length) {
+    if (!stopped) {
+      Frame.write(controlBuffer(), type, flags, stream, length);
+      flushSoon();
+    }
+  }
+
+  boolean isSwamped() {
+    return control != null && control.readableBytes() > MOST_CONTROL_BYTES;
+  }
+
+  void enlist(MuxStream stream) {
+    stream.awaitingTurn = true;
+    turns.add(stream);
+  }
+
+  /** Flushes after this round of the event loop, so that all its streams share one system call. */
+  void flushSoon() {
+    if (!flushScheduled && !flushing && !stopped && hasWork()) {
+      flushScheduled = true;
+      transport.loop().execute(scheduledFlush);
+    }
+  }
+
+  void flushNow() {
+    if (flushing || stopped) {
+      return;
+    }
+    flushing = true;
+    try {
+      while (hasWork() && transport.writable()) {
+        do {
+          writeNext();
+        } while (hasWork() && transport.writable());
+        transport.flush();
+      }
+    } finally {
+      flushing = false;
+    }
+  }
+
+  void stop() {
+    stopped = true;
+    turns.clear();
+    if (control != null) {
+      takeControl().release();
+    }
+  }
+
+  private void runScheduledFlush() {
+    flushScheduled = false;
+    flushNow();
+  }
+
+  private boolean hasWork() {
+    return control != null || !turns.isEmpty();
+  }
+
+  private void writeNext() {
+    MuxStream stream = turns.poll();
+    if (stream != null) {
+      stream.awaitingTurn = false;
+    }
+    if (stream != null && stream.canSend()) {
+      ByteBuf payload = stream.nextPayload(LARGEST_FRAME);
+      int length = payload.readableBytes();
+      Frame.write(controlBuffer(), Frame.DATA, 0, stream.id, length);
+      transport.write(takeControl());
+      transport.write(payload);
+      stream.sent(length);
+    } else if (control != null) {
+      transport.write(takeControl());
+    }
+  }
+
+  private ByteBuf controlBuffer() {
+    if (control == null) {
+      control = Network.ALLOCATOR.directBuffer(4 * Frame.SIZE);
+    }
+    return control;
+  }
+
+  private ByteBuf takeControl() {
+    ByteBuf frames = controlBuffer();
+    control = null;
+    return frames;
+  }
+}
