@@ -1,0 +1,80 @@
+package dev.culvert.proto.tls;
+
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
+import java.io.IOException;
+import java.io.StringReader;
+import java.nio.file.AccessDeniedException;
+import java.nio.file.Files;
+import java.nio.file.NoSuchFileException;
+import java.nio.file.Path;
+import java.security.PrivateKey;
+import java.security.cert.CertificateException;
+import java.security.cert.X509Certificate;
+import java.util.ArrayList;
+import java.util.List;
+import org.bouncycastle.asn1.pkcs.PrivateKeyInfo;
+import org.bouncycastle.asn1.x9.X9ObjectIdentifiers;
+import org.bouncycastle.cert.X509CertificateHolder;
+import org.bouncycastle.cert.jcajce.JcaX509CertificateConverter;
+import org.bouncycastle.openssl.PEMKeyPair;
+import org.bouncycastle.openssl.PEMParser;
+import org.bouncycastle.openssl.jcajce.JcaPEMKeyConverter;
+
+/** Reads keys (PKCS #1, SEC 1 or PKCS #8) and certificates from PEM files. */
+public final class Pem {
+  private Pem() {}
+
+  public static List<X509Certificate> certificates(Path file) throws IOException {
+    List<X509Certificate> certificates = new ArrayList<>();
+    for (Object entry : entries(file)) {
+      if (entry instanceof X509CertificateHolder certificate) {
+        try {
+          certificates.add(new JcaX509CertificateConverter().getCertificate(certificate));
+        } catch (CertificateException e) {
+          throw new IOException(file + " holds a bad certificate: " + e.getMessage(), e);
+        }
+      }
+    }
+    if (certificates.isEmpty()) {
+      throw new IOException(file + " holds no PEM certificate");
+    }
+    return List.copyOf(certificates);
+  }
+
+  public static PrivateKey privateKey(Path file) throws IOException {
+    for (Object entry : entries(file)) {
+      Object key = entry instanceof PEMKeyPair pair ? pair.getPrivateKeyInfo() : entry;
+      if (key instanceof PrivateKeyInfo info) {
+        return new JcaPEMKeyConverter()
+            .setAlgorithmMapping(X9ObjectIdentifiers.id_ecPublicKey, "EC")
+            .getPrivateKey(info);
+      }
+    }
+    throw new IOException(file + " holds no unencrypted PEM private key");
+  }
+
+  private static List<Object> entries(Path file) throws IOException {
+    String text;
+    try {
+      text = Files.readString(file, ISO_8859_1);
+    } catch (NoSuchFileException e) {
+      throw new IOException(file + " does not exist", e);
+    } catch (AccessDeniedException e) {
+      throw new IOException(file + " cannot be read: permission denied", e);
+    } catch (IOException e) {
+      throw new IOException(file + " cannot be read: " + e.getMessage(), e);
+    }
+    // From the first marker, which a byte-order mark would hide.
+    String blocks = text.substring(Math.max(0, text.indexOf("-----BEGIN")));
+    try (PEMParser parser = new PEMParser(new StringReader(blocks))) {
+      List<Object> entries = new ArrayList<>();
+      for (Object entry = parser.readObject(); entry != null; entry = parser.readObject()) {
+        entries.add(entry);
+      }
+      return entries;
+    } catch (IOException | RuntimeException e) {
+      throw new IOException(file + " is not valid PEM", e);
+    }
+  }
+}

@@ -1,0 +1,73 @@
+package dev.culvert.proto.tls;
+
+import io.netty.handler.ssl.ClientAuth;
+import io.netty.handler.ssl.OpenSsl;
+import io.netty.handler.ssl.SslContext;
+import io.netty.handler.ssl.SslContextBuilder;
+import io.netty.handler.ssl.SslProvider;
+import java.io.IOException;
+import java.nio.file.Path;
+import javax.net.ssl.SSLException;
+import org.jspecify.annotations.Nullable;
+
+/** Makes TLS contexts. Each is reference-counted, and its maker's caller releases it. */
+public final class Tls {
+  /** The first byte of a TLS handshake record. */
+  public static final int HANDSHAKE = 0x16;
+
+  /** What frpc may send first, so that frps can tell it from an HTTPS user. */
+  public static final int FRP_MARKER = 0x17;
+
+  private static final boolean BORING = OpenSsl.isAvailable();
+
+  private Tls() {}
+
+  /** The library in use, for the start-up line. */
+  public static String library() {
+    return BORING ? "BoringSSL" : "the JDK's TLS";
+  }
+
+  /** Without files, under a new self-signed certificate. With a CA, clients need a certificate. */
+  public static SslContext server(
+      @Nullable Path certFile, @Nullable Path keyFile, @Nullable Path trustedCaFile)
+      throws IOException {
+    Identity identity =
+        certFile == null || keyFile == null
+            ? Identity.selfSigned()
+            : Identity.read(certFile, keyFile);
+    SslContextBuilder builder = SslContextBuilder.forServer(identity.key(), identity.chain());
+    if (trustedCaFile == null) {
+      return build(builder.trustManager(new Unverified())); // never asked; spares loading the roots
+    }
+    return build(
+        builder.trustManager(Pem.certificates(trustedCaFile)).clientAuth(ClientAuth.REQUIRE));
+  }
+
+  /** As in frpc, the relay's certificate and name are checked only if there is a CA to check by. */
+  public static SslContext client(
+      @Nullable Path certFile, @Nullable Path keyFile, @Nullable Path trustedCaFile)
+      throws IOException {
+    SslContextBuilder builder = SslContextBuilder.forClient();
+    if (certFile != null && keyFile != null) {
+      Identity identity = Identity.read(certFile, keyFile);
+      builder.keyManager(identity.key(), identity.chain());
+    }
+    if (trustedCaFile != null) {
+      builder.trustManager(Pem.certificates(trustedCaFile));
+      return build(builder.endpointIdentificationAlgorithm("HTTPS"));
+    }
+    if (!BORING) {
+      NamelessCertificates.tolerate();
+    }
+    return build(builder.trustManager(new Unverified()).endpointIdentificationAlgorithm(null));
+  }
+
+  private static SslContext build(SslContextBuilder builder) throws SSLException {
+    return builder
+        .sslProvider(BORING ? SslProvider.OPENSSL_REFCNT : SslProvider.JDK)
+        .protocols("TLSv1.3", "TLSv1.2")
+        .keyStoreType(
+            "JKS") // in memory only, where PKCS #12 would spend time stretching a password
+        .build();
+  }
+}

@@ -1,0 +1,142 @@
+package dev.culvert.proto.wire;
+
+import dev.culvert.proto.config.WireProtocol;
+import dev.culvert.proto.net.Gatherer;
+import dev.culvert.proto.net.Network;
+import io.netty.buffer.ByteBuf;
+import java.net.ProtocolException;
+import java.nio.ByteBuffer;
+import java.util.Arrays;
+import org.jspecify.annotations.Nullable;
+
+/** Turns messages into frames and back, for one connection. It knows nothing of I/O. */
+final class Framing {
+  private static final byte[] V2_PREAMBLE = {'F', 'R', 'P', 0, 2, '\r', '\n'};
+  private static final int V1_LARGEST = 10240;
+  private static final int V2_LARGEST = 65536;
+  private static final int CLIENT_HELLO = 1;
+  private static final int SERVER_HELLO = 2;
+  private static final int MESSAGE = 16;
+
+  private final Gatherer gatherer = new Gatherer();
+  private WireProtocol protocol;
+  private boolean detecting;
+  private boolean preambleExpected;
+  private boolean preambleOwed;
+  private int type = -1; // of the frame being read; -1 between frames
+  private int length;
+
+  private Framing(WireProtocol protocol) {
+    this.protocol = protocol;
+  }
+
+  /** For the end that opens a connection, and so chooses. */
+  static Framing opening(WireProtocol protocol) {
+    Framing framing = new Framing(protocol);
+    framing.preambleOwed = protocol == WireProtocol.V2;
+    return framing;
+  }
+
+  /** For the other end, which learns the protocol from the first byte. */
+  static Framing accepting() {
+    Framing framing = new Framing(WireProtocol.V1);
+    framing.detecting = true;
+    return framing;
+  }
+
+  WireProtocol protocol() {
+    return protocol;
+  }
+
+  ByteBuf encode(Message message) {
+    ByteBuf out = Network.ALLOCATOR.directBuffer();
+    if (preambleOwed) {
+      preambleOwed = false;
+      out.writeBytes(V2_PREAMBLE);
+    }
+    if (message instanceof Message.ClientHello hello) {
+      return v2Header(out, CLIENT_HELLO, hello.json().remaining()).writeBytes(hello.json().slice());
+    }
+    if (message instanceof Message.ServerHello hello) {
+      return v2Header(out, SERVER_HELLO, hello.json().remaining()).writeBytes(hello.json().slice());
+    }
+    MessageType name = MessageType.of(message);
+    byte[] json = Json.write(message);
+    return protocol == WireProtocol.V1
+        ? out.writeByte(name.v1()).writeLong(json.length).writeBytes(json)
+        : v2Header(out, MESSAGE, 2 + json.length).writeShort(name.v2()).writeBytes(json);
+  }
+
+  /** Reads up to the end of one message and no further, or returns null with {@code in} used up. */
+  @Nullable Message decode(ByteBuf in) throws ProtocolException {
+    if (!readPreamble(in) || !readHeader(in)) {
+      return null;
+    }
+    byte[] payload = gatherer.gather(in, length);
+    if (payload == null) {
+      return null;
+    }
+    int frame = type;
+    type = -1;
+    ByteBuffer body = ByteBuffer.wrap(payload);
+    if (protocol == WireProtocol.V1) {
+      return Json.read(body, MessageType.of(protocol, frame).record());
+    }
+    return switch (frame) {
+      case CLIENT_HELLO -> new Message.ClientHello(body);
+      case SERVER_HELLO -> new Message.ServerHello(body);
+      default -> Json.read(body, MessageType.of(protocol, body.getChar()).record());
+    };
+  }
+
+  private boolean readPreamble(ByteBuf in) throws ProtocolException {
+    if (detecting && in.getByte(in.readerIndex()) == V2_PREAMBLE[0]) {
+      protocol = WireProtocol.V2;
+      preambleExpected = true;
+    }
+    detecting = false;
+    if (preambleExpected) {
+      byte[] preamble = gatherer.gather(in, V2_PREAMBLE.length);
+      if (preamble != null && !Arrays.equals(preamble, V2_PREAMBLE)) {
+        throw new ProtocolException("unknown wire protocol");
+      }
+      preambleExpected = preamble == null;
+    }
+    return !preambleExpected;
+  }
+
+  private boolean readHeader(ByteBuf in) throws ProtocolException {
+    if (type >= 0) {
+      return true;
+    }
+    boolean v1 = protocol == WireProtocol.V1;
+    byte[] bytes = gatherer.gather(in, v1 ? 9 : 8);
+    if (bytes == null) {
+      return false;
+    }
+    ByteBuffer header = ByteBuffer.wrap(bytes);
+    if (v1) {
+      type = MessageType.of(protocol, header.get()).v1();
+      length = within(header.getLong(), 0, V1_LARGEST);
+    } else {
+      type = header.getChar();
+      if (header.getChar() != 0
+          || (type != CLIENT_HELLO && type != SERVER_HELLO && type != MESSAGE)) {
+        throw new ProtocolException("unknown v2 frame");
+      }
+      length = within(header.getInt(), 2, V2_LARGEST);
+    }
+    return true;
+  }
+
+  private static int within(long length, int least, int most) throws ProtocolException {
+    if (length < least || length > most) {
+      throw new ProtocolException("message length " + length + " is out of range");
+    }
+    return (int) length;
+  }
+
+  private static ByteBuf v2Header(ByteBuf out, int type, int length) {
+    return out.writeShort(type).writeShort(0).writeInt(length);
+  }
+}

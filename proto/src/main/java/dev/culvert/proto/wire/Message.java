@@ -1,0 +1,72 @@
+package dev.culvert.proto.wire;
+
+import dev.culvert.proto.config.Secret;
+import java.nio.ByteBuffer;
+import java.util.Map;
+
+/**
+ * The catalogue of frp's messages. A record's components are its JSON fields, in snake case; an
+ * absent field reads as empty, zero or false.
+ */
+public sealed interface Message {
+  record Login(
+      String version,
+      String hostname,
+      String os,
+      String arch,
+      String user,
+      Secret privilegeKey,
+      long timestamp,
+      String runId,
+      String clientId,
+      Map<String, String> metas,
+      int poolCount)
+      implements Message {}
+
+  record LoginResp(String version, String runId, String error) implements Message {}
+
+  record NewProxy(
+      String proxyName,
+      String proxyType,
+      boolean useEncryption,
+      boolean useCompression,
+      String bandwidthLimit,
+      String bandwidthLimitMode,
+      String group,
+      Map<String, String> metas,
+      Map<String, String> annotations,
+      int remotePort)
+      implements Message {}
+
+  record NewProxyResp(String proxyName, String remoteAddr, String error) implements Message {}
+
+  record CloseProxy(String proxyName) implements Message {}
+
+  record NewWorkConn(String runId, Secret privilegeKey, long timestamp) implements Message {}
+
+  record ReqWorkConn() implements Message {}
+
+  record StartWorkConn(
+      String proxyName, String srcAddr, String dstAddr, int srcPort, int dstPort, String error)
+      implements Message {
+    public static StartWorkConn refusal(String error) {
+      return new StartWorkConn("", "", "", 0, 0, error);
+    }
+  }
+
+  record NewVisitorConn(String proxyName) implements Message {}
+
+  record NewVisitorConnResp(String proxyName, String error) implements Message {}
+
+  record Ping(Secret privilegeKey, long timestamp) implements Message {}
+
+  record Pong(String error) implements Message {}
+
+  /** A message of frp's for a feature that we lack. */
+  record Unused() implements Message {}
+
+  /** v2 only. The hellos stay as they were sent, since their bytes go into the keys. */
+  record ClientHello(ByteBuffer json) implements Message {}
+
+  record ServerHello(ByteBuffer json) implements Message {}
+}

@@ -1,0 +1,48 @@
+package dev.culvert.proto.wire;
+
+import dev.culvert.proto.config.WireProtocol;
+import java.net.ProtocolException;
+import java.util.List;
+
+/** How each message is named on the wire: by a character in v1, and by a number in v2. */
+record MessageType(char v1, int v2, Class<? extends Message> record) {
+  private static final List<MessageType> ALL =
+      List.of(
+          new MessageType('o', 1, Message.Login.class),
+          new MessageType('1', 2, Message.LoginResp.class),
+          new MessageType('p', 3, Message.NewProxy.class),
+          new MessageType('2', 4, Message.NewProxyResp.class),
+          new MessageType('c', 5, Message.CloseProxy.class),
+          new MessageType('w', 6, Message.NewWorkConn.class),
+          new MessageType('r', 7, Message.ReqWorkConn.class),
+          new MessageType('s', 8, Message.StartWorkConn.class),
+          new MessageType('v', 9, Message.NewVisitorConn.class),
+          new MessageType('3', 10, Message.NewVisitorConnResp.class),
+          new MessageType('h', 11, Message.Ping.class),
+          new MessageType('4', 12, Message.Pong.class),
+          new MessageType('u', 13, Message.Unused.class), // UDPPacket
+          new MessageType('i', 14, Message.Unused.class), // the five of xtcp
+          new MessageType('n', 15, Message.Unused.class),
+          new MessageType('m', 16, Message.Unused.class),
+          new MessageType('5', 17, Message.Unused.class),
+          new MessageType('6', 18, Message.Unused.class));
+
+  static MessageType of(Message message) {
+    for (MessageType type : ALL) {
+      if (type.record == message.getClass()) {
+        return type;
+      }
+    }
+    throw new IllegalArgumentException(message.getClass().getName());
+  }
+
+  static MessageType of(WireProtocol protocol, int code) throws ProtocolException {
+    for (MessageType type : ALL) {
+      if (code == (protocol == WireProtocol.V1 ? type.v1 : type.v2)) {
+        return type;
+      }
+    }
+    throw new ProtocolException(
+        "not an frp message (is transport.tcpMux the same on both ends?): type " + code);
+  }
+}

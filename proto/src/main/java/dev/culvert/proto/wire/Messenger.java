@@ -1,0 +1,114 @@
+package dev.culvert.proto.wire;
+
+import dev.culvert.proto.config.WireProtocol;
+import dev.culvert.proto.net.Codec;
+import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Ending;
+import io.netty.buffer.ByteBuf;
+import java.io.IOException;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A connection while it carries messages. It owns that connection until {@link #handOver}, and
+ * reads no byte past the message that it is reporting.
+ */
+public final class Messenger {
+  /** Bytes of messages that may wait for a peer that has stopped reading. */
+  private static final int MOST_UNSENT = 4 << 20;
+
+  /** Hears one phase of the conversation. */
+  public interface Handler {
+    /** Throwing breaks the connection, and {@link #onEnd} follows. */
+    void onMessage(Message message) throws IOException;
+
+    void onEnd(@Nullable Throwable failure);
+  }
+
+  private final Framing framing;
+  private Connection connection;
+  private @Nullable Reader reader;
+  private int unsent;
+
+  private Messenger(Connection connection, Framing framing) {
+    this.connection = connection;
+    this.framing = framing;
+  }
+
+  /** For a connection that we opened. */
+  public static Messenger opening(Connection connection, WireProtocol protocol) {
+    return new Messenger(connection, Framing.opening(protocol));
+  }
+
+  /** For a connection that the peer opened, in the protocol of its choice. */
+  public static Messenger accepting(Connection connection) {
+    return new Messenger(connection, Framing.accepting());
+  }
+
+  public WireProtocol protocol() {
+    return framing.protocol();
+  }
+
+  /** Starts or resumes reading, for {@code handler}. */
+  public void listen(Handler handler) {
+    reader = new Reader(handler);
+    connection.listen(reader);
+  }
+
+  /** Holds further messages back until the next {@link #listen}. A failure is still reported. */
+  public void pause() {
+    connection.pause();
+  }
+
+  public void send(Message message) {
+    ByteBuf frame = framing.encode(message);
+    unsent = connection.writable() ? 0 : unsent + frame.readableBytes();
+    connection.write(frame);
+    connection.flush();
+    if (unsent > MOST_UNSENT && !connection.isClosed()) {
+      connection.abort();
+      if (reader != null) {
+        reader.onEnd(new Ending("the peer has stopped reading messages"));
+      }
+    }
+  }
+
+  /** Puts all further messages under {@code cipher}. Reading resumes at {@link #listen}. */
+  public void encrypt(Codec cipher) {
+    connection = cipher.over(connection);
+  }
+
+  /** Gives up the connection, with whatever came behind the last message still in it. */
+  public Connection handOver() {
+    connection.listen(null);
+    return connection;
+  }
+
+  public void close() {
+    connection.close();
+  }
+
+  public void abort() {
+    connection.abort();
+  }
+
+  private final class Reader implements Connection.Listener {
+    private final Handler handler;
+
+    Reader(Handler handler) {
+      this.handler = handler;
+    }
+
+    @Override
+    public void onData(ByteBuf data) throws IOException {
+      Message message = framing.decode(data);
+      if (message != null) {
+        handler.onMessage(message);
+      }
+    }
+
+    @Override
+    public void onEnd(@Nullable Throwable failure) {
+      handler.onEnd(failure);
+    }
+  }
+}
