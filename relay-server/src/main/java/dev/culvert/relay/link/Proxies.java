@@ -1,0 +1,120 @@
+package dev.culvert.relay.link;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import dev.culvert.proto.log.ThrottledLog;
+import dev.culvert.proto.wire.Message.NewProxy;
+import dev.culvert.proto.wire.Message.NewProxyResp;
+import dev.culvert.relay.link.ProxyType.Proxy;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** The proxies of one link. The link makes one call at a time. */
+final class Proxies {
+  private static final Logger log = LoggerFactory.getLogger(Proxies.class);
+  private static final int LONGEST_NAME = 512;
+
+  private final Link link;
+  private final Map<String, Proxy> open = new HashMap<>();
+
+  Proxies(Link link) {
+    this.link = link;
+  }
+
+  /** Completes once the client has been answered, either way. */
+  CompletableFuture<Boolean> register(NewProxy request) {
+    String name = request.proxyName();
+    String type = request.proxyType().isEmpty() ? "tcp" : request.proxyType();
+    return open(request, type)
+        .handle(
+            (proxy, failure) -> {
+              if (failure == null) {
+                open.put(name, proxy);
+                log.info(
+                    "[{}] new proxy [{}] type [{}] success, at {}",
+                    link.runId(),
+                    name,
+                    type,
+                    proxy.remoteAddr());
+                link.send(new NewProxyResp(name, proxy.remoteAddr(), ""));
+              } else {
+                refuse(name, type, Refusal.behind(failure));
+              }
+              return failure == null;
+            });
+  }
+
+  CompletableFuture<Void> close(String name) {
+    Proxy proxy = open.remove(name);
+    if (proxy == null) {
+      return completedFuture(null);
+    }
+    return proxy
+        .close()
+        .thenRun(
+            () -> {
+              link.provider.proxyNames.release(name, link);
+              log.info("[{}] close proxy [{}] success", link.runId(), name);
+            });
+  }
+
+  CompletableFuture<Void> closeAll() {
+    return CompletableFuture.allOf(
+        List.copyOf(open.keySet()).stream().map(this::close).toArray(CompletableFuture<?>[]::new));
+  }
+
+  private CompletableFuture<Proxy> open(NewProxy request, String typeName) {
+    ProxyType type = link.links.proxyTypes.get(typeName);
+    if (type == null) {
+      return failedFuture(
+          new Refusal(
+              "this relay does not support proxy type [" + ThrottledLog.brief(typeName) + "]"));
+    }
+    String objection = objection(request);
+    if (objection != null) {
+      return failedFuture(new Refusal(objection));
+    }
+    String name = request.proxyName();
+    Claims<String> names = link.provider.proxyNames;
+    return names
+        .claim(name, link)
+        .thenCompose(
+            claimed ->
+                claimed
+                    ? type.open(request, link)
+                        .exceptionallyCompose(
+                            failure -> {
+                              names.release(name, link);
+                              return failedFuture(failure);
+                            })
+                    : failedFuture(new Refusal("proxy [" + name + "] already exists")));
+  }
+
+  private @Nullable String objection(NewProxy request) {
+    int mostPorts = link.links.config.maxPortsPerClient();
+    if (request.proxyName().isEmpty() || request.proxyName().length() > LONGEST_NAME) {
+      return "a proxy's name must have 1 to " + LONGEST_NAME + " characters";
+    } else if (!request.group().isEmpty()) {
+      return "this relay does not support loadBalancer.group";
+    } else if (request.bandwidthLimitMode().equals("server")
+        && !request.bandwidthLimit().isEmpty()) {
+      return "this relay does not support transport.bandwidthLimitMode = \"server\"";
+    } else if (mostPorts > 0 && open.size() >= mostPorts) {
+      return "exceed the max_ports_per_client";
+    }
+    return null;
+  }
+
+  private void refuse(String name, String type, Refusal refusal) {
+    link.links.warnings.warn(
+        "[{}] new proxy [{}] type [{}] error: {}", link.runId(), name, type, refusal.reason());
+    String summary = "new proxy [" + ThrottledLog.brief(name) + "] error";
+    link.send(new NewProxyResp(name, "", refusal.toClient(link.links.config, summary)));
+  }
+}

@@ -1,0 +1,19 @@
+package dev.culvert.relay.link;
+
+import dev.culvert.proto.wire.Message.NewProxy;
+import java.util.concurrent.CompletableFuture;
+
+/** One kind of proxy, such as tcp. {@code Relay} holds the table of them. */
+public interface ProxyType {
+  /** Completes on the link's loop; a {@link Refusal} fails it, with every step undone. */
+  CompletableFuture<Proxy> open(NewProxy request, Link link);
+
+  /** A forward that a client has registered. */
+  interface Proxy {
+    /** Where users find it, as frp writes that. */
+    String remoteAddr();
+
+    /** Takes no more users, and leaves running sessions alone. Completes on the link's loop. */
+    CompletableFuture<Void> close();
+  }
+}

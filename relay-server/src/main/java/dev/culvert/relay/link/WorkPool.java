@@ -1,0 +1,129 @@
+package dev.culvert.relay.link;
+
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
+import dev.culvert.proto.wire.Message;
+import dev.culvert.proto.wire.Message.StartWorkConn;
+import dev.culvert.proto.wire.Messenger;
+import io.netty.channel.EventLoop;
+import java.time.Duration;
+import java.util.ArrayDeque;
+import java.util.Deque;
+import java.util.concurrent.Future;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A link's idle work connections, and the users who wait for one. Each user makes the client open
+ * exactly one more, so the pool keeps its size. Plain collections do: the link's loop owns it.
+ */
+final class WorkPool {
+  private static final int SPARE = 10; // frps's allowance above the pool's size
+  private static final int MOST_WAITING = 4096;
+
+  /** Hears exactly one of these. */
+  interface Taker {
+    void onWork(Messenger work);
+
+    void onNoWork(String reason);
+  }
+
+  private final EventLoop loop;
+  private final int size;
+  private final Duration patience;
+  private final Runnable askForOne;
+  private final Deque<Messenger> idle = new ArrayDeque<>();
+  private final Deque<Waiter> waiting = new ArrayDeque<>();
+  private @Nullable Future<?> timer;
+  private boolean closed;
+
+  WorkPool(EventLoop loop, int size, Duration patience, Runnable askForOne) {
+    this.loop = loop;
+    this.size = size;
+    this.patience = patience;
+    this.askForOne = askForOne;
+  }
+
+  void fill() {
+    for (int i = 0; i < size; i++) {
+      askForOne.run();
+    }
+  }
+
+  void add(Messenger work) {
+    Waiter waiter = waiting.poll();
+    if (waiter != null) {
+      waiter.taker.onWork(work);
+    } else if (closed || idle.size() >= size + SPARE) {
+      work.send(StartWorkConn.refusal("work connection pool is full, discarding"));
+      work.close();
+    } else {
+      idle.add(work);
+      work.listen(new Idle(work));
+    }
+  }
+
+  void take(Taker taker) {
+    if (closed || waiting.size() >= MOST_WAITING) {
+      taker.onNoWork(closed ? "the link has ended" : "too many users are waiting");
+      return;
+    }
+    Messenger work = idle.poll();
+    if (work == null) {
+      waiting.add(new Waiter(taker, loop.ticker().nanoTime() + patience.toNanos()));
+      watchOldest();
+    } else {
+      taker.onWork(work);
+    }
+    askForOne.run();
+  }
+
+  void close() {
+    closed = true;
+    if (timer != null) {
+      timer.cancel(false);
+    }
+    while (!idle.isEmpty()) {
+      idle.remove().close();
+    }
+    while (!waiting.isEmpty()) {
+      waiting.remove().taker.onNoWork("the link has ended");
+    }
+  }
+
+  private void watchOldest() {
+    if (timer == null && !waiting.isEmpty()) {
+      long left = waiting.element().deadline - loop.ticker().nanoTime();
+      timer = loop.schedule(this::expire, left, NANOSECONDS);
+    }
+  }
+
+  private void expire() {
+    timer = null;
+    while (!waiting.isEmpty() && waiting.element().deadline - loop.ticker().nanoTime() <= 0) {
+      waiting.remove().taker.onNoWork("timeout trying to get work connection");
+    }
+    watchOldest();
+  }
+
+  private record Waiter(Taker taker, long deadline) {}
+
+  /** An idle work connection has nothing to say. If it speaks or ends, it is dropped. */
+  private final class Idle implements Messenger.Handler {
+    private final Messenger work;
+
+    Idle(Messenger work) {
+      this.work = work;
+    }
+
+    @Override
+    public void onMessage(Message message) {
+      onEnd(null);
+    }
+
+    @Override
+    public void onEnd(@Nullable Throwable failure) {
+      idle.remove(work);
+      work.abort();
+    }
+  }
+}

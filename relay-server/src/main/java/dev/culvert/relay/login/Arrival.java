@@ -1,0 +1,211 @@
+package dev.culvert.relay.login;
+
+import dev.culvert.proto.Version;
+import dev.culvert.proto.config.RelayConfig;
+import dev.culvert.proto.config.WireProtocol;
+import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Ending;
+import dev.culvert.proto.net.Network;
+import dev.culvert.proto.net.SocketConnection;
+import dev.culvert.proto.net.Watchdog;
+import dev.culvert.proto.wire.Hellos;
+import dev.culvert.proto.wire.Message;
+import dev.culvert.proto.wire.Message.ClientHello;
+import dev.culvert.proto.wire.Message.Login;
+import dev.culvert.proto.wire.Message.LoginResp;
+import dev.culvert.proto.wire.Message.NewVisitorConn;
+import dev.culvert.proto.wire.Message.NewVisitorConnResp;
+import dev.culvert.proto.wire.Message.NewWorkConn;
+import dev.culvert.proto.wire.Message.StartWorkConn;
+import dev.culvert.proto.wire.Messenger;
+import dev.culvert.proto.yamux.Budget;
+import dev.culvert.proto.yamux.Mux;
+import dev.culvert.relay.link.Line;
+import dev.culvert.relay.link.Link;
+import dev.culvert.relay.link.Refusal;
+import java.io.IOException;
+import java.net.ProtocolException;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One socket of the bind port. Under {@code tcpMux} each of its streams is a connection, and
+ * otherwise the socket itself is. A connection's first message says where it belongs.
+ */
+final class Arrival implements Mux.Listener {
+  /** Streams that may be open without having said what they are for. */
+  static final int MOST_UNNAMED_BEFORE_LOGIN = 4;
+
+  private static final int MOST_UNNAMED = 1024;
+  private static final int WINDOWS_PER_LINK = 64 << 20;
+
+  private final BindPort port;
+  private final Gate gate;
+  private final SocketConnection socket;
+  private @Nullable Mux mux;
+  private @Nullable Link link;
+  private boolean loginSeen;
+  private int unnamed;
+
+  Arrival(BindPort port, Gate gate, SocketConnection socket) {
+    this.port = port;
+    this.gate = gate;
+    this.socket = socket;
+  }
+
+  void start() {
+    RelayConfig.Transport transport = port.config.transport();
+    if (transport.tcpMux()) {
+      Budget windows = port.windows.share(WINDOWS_PER_LINK);
+      mux = new Mux(socket, Mux.Role.RELAY, windows, this);
+      mux.start(transport.tcpMuxKeepaliveInterval());
+    } else {
+      onStream(socket);
+    }
+  }
+
+  @Override
+  public void onStream(Connection connection) {
+    if (unnamed < (link == null ? MOST_UNNAMED_BEFORE_LOGIN : MOST_UNNAMED)) {
+      new Greeting(connection).start();
+    } else {
+      connection.abort();
+      gate.shut("too many streams before a login");
+    }
+  }
+
+  @Override
+  public void onHeard() {
+    if (link != null) {
+      link.heard();
+    }
+  }
+
+  @Override
+  public void onEnd(Throwable failure) {
+    if (link == null) {
+      gate.report(Network.describe(failure));
+    }
+  }
+
+  private void login(Messenger control, Login login, @Nullable Hellos hellos) {
+    Link candidate;
+    try {
+      if (loginSeen) {
+        throw new Refusal("a second login on one connection");
+      }
+      loginSeen = true;
+      candidate = port.links.create(login, new Line(socket.loop(), gate.peer(), control, mux));
+    } catch (Refusal refusal) {
+      refuseLogin(control, refusal);
+      return;
+    }
+    link = candidate;
+    gate.open();
+    candidate.start(hellos);
+  }
+
+  private void refuseLogin(Messenger control, Refusal refusal) {
+    String error = refusal.toClient(port.config, "register control error");
+    refuse(control, new LoginResp(Version.WIRE, "", error), refusal.reason());
+  }
+
+  /** Under {@code tcpMux} a work connection counts only on its own link, whatever it knows. */
+  private void addWork(Messenger work, NewWorkConn request) {
+    Link owner = mux == null ? port.links.find(request.runId()) : link;
+    try {
+      if (owner == null || !owner.runId().equals(request.runId())) {
+        throw new Refusal("no client control found for run id [" + request.runId() + "]");
+      }
+      owner.verify(request);
+    } catch (Refusal refusal) {
+      String error = refusal.toClient(port.config, "invalid NewWorkConn");
+      refuse(work, StartWorkConn.refusal(error), refusal.reason());
+      return;
+    }
+    if (mux == null) {
+      gate.open();
+      socket.moveTo(owner.loop(), () -> owner.addWork(work));
+    } else {
+      owner.addWork(work);
+    }
+  }
+
+  /** A stranger loses its socket too, and a link only the stream. */
+  private void refuse(Messenger connection, Message answer, String reason) {
+    gate.report(reason);
+    connection.send(answer);
+    connection.close();
+    if (mux != null && link == null) {
+      mux.close();
+    }
+  }
+
+  /** A connection up to its first message. */
+  private final class Greeting implements Messenger.Handler {
+    private final Messenger messenger;
+    private final Watchdog deadline;
+    private @Nullable Hellos hellos;
+    private boolean done;
+
+    Greeting(Connection connection) {
+      messenger = Messenger.accepting(connection);
+      deadline =
+          new Watchdog(
+              connection.loop(), Gate.DEADLINE, () -> onEnd(new Ending("no message in time")));
+    }
+
+    void start() {
+      unnamed++;
+      deadline.start();
+      messenger.listen(this);
+    }
+
+    @Override
+    public void onMessage(Message message) throws IOException {
+      boolean helloDue = messenger.protocol() == WireProtocol.V2 && hellos == null;
+      if (message instanceof ClientHello hello && helloDue) {
+        greet(Hellos.answer(hello));
+      } else if (message instanceof Login login && !helloDue) {
+        finish();
+        login(messenger, login, hellos);
+      } else if (message instanceof NewWorkConn request) {
+        finish();
+        addWork(messenger, request);
+      } else if (message instanceof NewVisitorConn visitor) {
+        finish();
+        String error = "this relay does not support visitors";
+        refuse(messenger, new NewVisitorConnResp(visitor.proxyName(), error), error);
+      } else {
+        throw new ProtocolException(
+            "a connection opened with " + message.getClass().getSimpleName());
+      }
+    }
+
+    @Override
+    public void onEnd(@Nullable Throwable failure) {
+      finish();
+      if (link == null) {
+        gate.shut(Network.describe(failure));
+      }
+      messenger.abort();
+    }
+
+    private void greet(Hellos answered) throws ProtocolException {
+      hellos = answered;
+      if (answered.error().isEmpty()) {
+        messenger.send(answered.relay());
+      } else {
+        finish();
+        refuse(messenger, answered.relay(), answered.error());
+      }
+    }
+
+    private void finish() {
+      if (!done) {
+        done = true;
+        unnamed--;
+        deadline.stop();
+      }
+    }
+  }
+}

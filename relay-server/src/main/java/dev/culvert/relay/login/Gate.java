@@ -1,0 +1,136 @@
+package dev.culvert.relay.login;
+
+import dev.culvert.proto.net.Network;
+import dev.culvert.proto.net.SocketConnection;
+import dev.culvert.proto.net.Watchdog;
+import dev.culvert.proto.tls.Tls;
+import io.netty.buffer.ByteBuf;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ChannelInboundHandlerAdapter;
+import io.netty.handler.ssl.SslHandler;
+import java.net.InetSocketAddress;
+import java.time.Duration;
+
+/**
+ * Stands first in a stranger's pipeline. It tells TLS from plain frp by the first byte, and holds
+ * the socket to a deadline and a number of bytes until {@link #open}.
+ */
+final class Gate extends ChannelInboundHandlerAdapter {
+  static final Duration DEADLINE = Duration.ofSeconds(10);
+
+  /** Room for a TLS handshake with a chain of certificates, and then a login. */
+  static final int MOST_BYTES = 64 * 1024;
+
+  private final BindPort port;
+  private final Channel socket;
+  private final String peer;
+  private final Watchdog deadline;
+  private int bytes;
+  private boolean opened;
+  private boolean reported;
+
+  Gate(BindPort port, Channel socket) {
+    this.port = port;
+    this.socket = socket;
+    this.peer = Network.text((InetSocketAddress) socket.remoteAddress());
+    this.deadline =
+        new Watchdog(
+            socket.eventLoop(),
+            DEADLINE,
+            () -> shut("no login within " + DEADLINE.toSeconds() + " s"));
+  }
+
+  String peer() {
+    return peer;
+  }
+
+  /** The peer has proved itself, so the limits go. */
+  void open() {
+    opened = true;
+    if (socket.pipeline().context(this) != null) {
+      socket.pipeline().remove(this);
+    }
+  }
+
+  /** Logs why a stranger is turned away. Only the first reason is news. */
+  void report(String reason) {
+    if (!reported) {
+      reported = true;
+      port.refusals.warn("refused {}: {}", peer, reason);
+    }
+  }
+
+  void shut(String reason) {
+    ChannelHandlerContext context = socket.pipeline().context(this);
+    if (!opened && context != null) {
+      report(reason);
+      context.close();
+    }
+  }
+
+  @Override
+  public void handlerAdded(ChannelHandlerContext context) {
+    deadline.start();
+    Gate oldest = port.strangers.add(this);
+    if (oldest != null) {
+      oldest.socket.eventLoop().execute(() -> oldest.shut("too many are waiting to log in"));
+    }
+  }
+
+  @Override
+  public void handlerRemoved(ChannelHandlerContext context) {
+    deadline.stop();
+    port.strangers.remove(this);
+  }
+
+  @Override
+  public void channelRead(ChannelHandlerContext context, Object message) {
+    ByteBuf data = (ByteBuf) message;
+    boolean first = bytes == 0;
+    bytes += data.readableBytes();
+    if (bytes > MOST_BYTES) {
+      shut("more than " + MOST_BYTES + " bytes before a login");
+    } else if (first) {
+      buildPipeline(data);
+    }
+    if (socket.isOpen()) {
+      context.fireChannelRead(data);
+    } else {
+      data.release();
+    }
+  }
+
+  /** Until the first byte nobody else is here, and a port check that hangs up is no refusal. */
+  @Override
+  public void userEventTriggered(ChannelHandlerContext context, Object event) {
+    if (bytes == 0) {
+      context.close();
+    } else {
+      context.fireUserEventTriggered(event);
+    }
+  }
+
+  @Override
+  public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
+    if (bytes == 0) {
+      context.close();
+    } else {
+      context.fireExceptionCaught(cause);
+    }
+  }
+
+  private void buildPipeline(ByteBuf data) {
+    int first = data.getUnsignedByte(data.readerIndex());
+    if (first == Tls.HANDSHAKE || first == Tls.FRP_MARKER) {
+      data.skipBytes(first == Tls.FRP_MARKER ? 1 : 0);
+      SslHandler tls = port.tls.newHandler(socket.alloc());
+      tls.setHandshakeTimeoutMillis(0); // our deadline covers it
+      socket.pipeline().addLast(tls);
+    } else if (port.config.transport().tls().force()) {
+      shut("this relay requires TLS");
+      return;
+    }
+    new Arrival(port, this, new SocketConnection(socket)).start();
+  }
+}

@@ -1,0 +1,30 @@
+package dev.culvert.relay.login;
+
+import java.util.LinkedHashSet;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The sockets that have yet to prove anything. When there are too many the oldest goes: a real
+ * client needs a few round trips, so a crowd that only holds sockets open cannot keep it out.
+ */
+final class Strangers {
+  static final int MOST = 2048;
+
+  private final Set<Gate> waiting = new LinkedHashSet<>();
+
+  /** Returns the one who must make room, if any. */
+  synchronized @Nullable Gate add(Gate newcomer) {
+    waiting.add(newcomer);
+    if (waiting.size() <= MOST) {
+      return null;
+    }
+    Gate oldest = waiting.iterator().next();
+    waiting.remove(oldest);
+    return oldest;
+  }
+
+  synchronized void remove(Gate gate) {
+    waiting.remove(gate);
+  }
+}
