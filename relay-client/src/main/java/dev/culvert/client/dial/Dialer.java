@@ -1,0 +1,159 @@
+package dev.culvert.client.dial;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import dev.culvert.proto.net.Network;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelInitializer;
+import io.netty.channel.ChannelOption;
+import io.netty.channel.EventLoop;
+import io.netty.util.NetUtil;
+import io.netty.util.concurrent.DefaultThreadFactory;
+import java.io.IOException;
+import java.net.Inet6Address;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.net.UnknownHostException;
+import java.security.Security;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.ThreadFactory;
+import java.util.concurrent.ThreadPoolExecutor;
+import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
+
+/** Opens sockets on one loop. A name is looked up each time, off that loop. */
+public final class Dialer implements AutoCloseable {
+  static {
+    // The JVM would answer from memory for 30 s, while a relay that has moved stays out of reach.
+    Security.setProperty("networkaddress.cache.ttl", "0");
+    Security.setProperty("networkaddress.cache.negative.ttl", "0");
+  }
+
+  private static final int LOOKUP_THREADS = 4;
+  private static final Duration LEAST_PER_ADDRESS = Duration.ofSeconds(2);
+
+  /** Looks a name up; it may block. */
+  interface Resolver {
+    InetAddress[] resolve(String name) throws UnknownHostException;
+  }
+
+  private final EventLoop loop;
+  private final Resolver resolver;
+  private final ThreadPoolExecutor lookups;
+  private final Map<String, CompletableFuture<List<InetAddress>>> underWay = new HashMap<>();
+
+  public Dialer(EventLoop loop) {
+    this(loop, InetAddress::getAllByName);
+  }
+
+  Dialer(EventLoop loop, Resolver resolver) {
+    this.loop = loop;
+    this.resolver = resolver;
+    ThreadFactory threads = new DefaultThreadFactory("lookup", true);
+    lookups =
+        new ThreadPoolExecutor(
+            LOOKUP_THREADS, LOOKUP_THREADS, 30, SECONDS, new LinkedBlockingQueue<>(), threads);
+    lookups.allowCoreThreadTimeOut(true);
+  }
+
+  /**
+   * Tries each address of {@code host} in turn. Completes on the loop, with a socket that is not
+   * yet read.
+   *
+   * @param from the local address to dial from, or null for any
+   */
+  public CompletableFuture<Channel> dial(
+      String host, int port, @Nullable InetAddress from, Duration timeout) {
+    return lookUp(host)
+        .thenCompose(
+            addresses -> {
+              long each =
+                  Math.max(
+                      timeout.toMillis() / addresses.size(),
+                      Math.min(timeout.toMillis(), LEAST_PER_ADDRESS.toMillis()));
+              Function<InetAddress, CompletableFuture<Channel>> attempt =
+                  address -> connect(new InetSocketAddress(reachable(address), port), from, each);
+              CompletableFuture<Channel> socket = attempt.apply(addresses.get(0));
+              for (InetAddress next : addresses.subList(1, addresses.size())) {
+                socket = socket.exceptionallyCompose(failed -> attempt.apply(next));
+              }
+              return socket;
+            });
+  }
+
+  EventLoop loop() {
+    return loop;
+  }
+
+  @Override
+  public void close() {
+    lookups.shutdownNow();
+  }
+
+  /** Dials of one name share a lookup that is under way, which bounds the queue of lookups. */
+  private CompletableFuture<List<InetAddress>> lookUp(String host) {
+    InetAddress literal = NetUtil.createInetAddressFromIpAddressString(host);
+    if (literal != null) {
+      return completedFuture(List.of(literal));
+    }
+    return underWay.computeIfAbsent(
+        host,
+        name ->
+            CompletableFuture.supplyAsync(() -> resolve(name), lookups)
+                .whenCompleteAsync((addresses, failure) -> underWay.remove(name), loop));
+  }
+
+  private List<InetAddress> resolve(String name) {
+    try {
+      return List.of(resolver.resolve(name));
+    } catch (UnknownHostException e) {
+      throw new CompletionException(new IOException("cannot look up " + e.getMessage(), e));
+    }
+  }
+
+  private CompletableFuture<Channel> connect(
+      InetSocketAddress to, @Nullable InetAddress from, long timeoutMillis) {
+    ChannelFuture connecting =
+        Network.client()
+            .group(loop)
+            .disableResolver()
+            .option(
+                ChannelOption.CONNECT_TIMEOUT_MILLIS,
+                (int) Math.min(timeoutMillis, Integer.MAX_VALUE))
+            .handler(
+                new ChannelInitializer<>() {
+                  @Override
+                  protected void initChannel(Channel socket) {
+                    Network.tune(socket);
+                  }
+                })
+            .connect(to, from == null ? null : new InetSocketAddress(from, 0));
+    CompletableFuture<Channel> socket = new CompletableFuture<>();
+    connecting.addListener(
+        done -> {
+          if (done.isSuccess()) {
+            socket.complete(connecting.channel());
+          } else {
+            // A socket that could not even be made reports on another thread.
+            loop.execute(() -> socket.completeExceptionally(done.cause()));
+          }
+        });
+    return socket;
+  }
+
+  /** frpc's default {@code serverAddr} is 0.0.0.0, which means this host. */
+  private static InetAddress reachable(InetAddress address) {
+    if (!address.isAnyLocalAddress()) {
+      return address;
+    }
+    return address instanceof Inet6Address ? NetUtil.LOCALHOST6 : NetUtil.LOCALHOST4;
+  }
+}

@@ -1,0 +1,322 @@
+package dev.culvert.client.link;
+
+import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
+import dev.culvert.client.dial.RelayDialer;
+import dev.culvert.client.proxy.Proxies;
+import dev.culvert.proto.Version;
+import dev.culvert.proto.cipher.Token;
+import dev.culvert.proto.config.AuthConfig;
+import dev.culvert.proto.config.ClientConfig;
+import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.config.WireProtocol;
+import dev.culvert.proto.log.ThrottledLog;
+import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Ending;
+import dev.culvert.proto.net.Network;
+import dev.culvert.proto.net.Watchdog;
+import dev.culvert.proto.wire.Hellos;
+import dev.culvert.proto.wire.Message;
+import dev.culvert.proto.wire.Message.ClientHello;
+import dev.culvert.proto.wire.Message.Login;
+import dev.culvert.proto.wire.Message.LoginResp;
+import dev.culvert.proto.wire.Message.NewProxyResp;
+import dev.culvert.proto.wire.Message.NewWorkConn;
+import dev.culvert.proto.wire.Message.Ping;
+import dev.culvert.proto.wire.Message.Pong;
+import dev.culvert.proto.wire.Message.ReqWorkConn;
+import dev.culvert.proto.wire.Message.ServerHello;
+import dev.culvert.proto.wire.Message.StartWorkConn;
+import dev.culvert.proto.wire.Messenger;
+import dev.culvert.proto.yamux.Budget;
+import dev.culvert.proto.yamux.Mux;
+import java.io.IOException;
+import java.net.ProtocolException;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.Future;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** One link to the relay, from the dial to its end. It is never reused. The loop owns it. */
+public final class Link {
+  private static final Logger log = LoggerFactory.getLogger(Link.class);
+  private static final ThrottledLog warnings = ThrottledLog.of(Link.class);
+  private static final Duration LOGIN_DEADLINE = Duration.ofSeconds(10);
+  private static final int MOST_IDLE_WORK = 8192;
+
+  /** Hears of the login if there is one, and then of the end, unless that was {@link #close}. */
+  public interface Listener {
+    void onLogin(String runId);
+
+    void onEnd(String reason);
+  }
+
+  private final ClientConfig config;
+  private final ClientConfig.Transport transport;
+  private final RelayDialer relay;
+  private final Proxies proxies;
+  private final Budget windows;
+  private final Listener listener;
+  private final Token token;
+  private final Watchdog loginDeadline;
+  private final Watchdog pongs;
+  private final Set<Work> idleWork = new HashSet<>();
+  private @Nullable Mux mux;
+  private @Nullable Messenger control;
+  private @Nullable Future<?> pings;
+  private String runId = "";
+  private boolean closed;
+
+  public Link(
+      ClientConfig config, RelayDialer relay, Proxies proxies, Budget windows, Listener listener) {
+    this.config = config;
+    this.transport = config.transport();
+    this.relay = relay;
+    this.proxies = proxies;
+    this.windows = windows;
+    this.listener = listener;
+    token = new Token(config.auth().token());
+    loginDeadline = new Watchdog(relay.loop(), LOGIN_DEADLINE, () -> end("no answer to the login"));
+    pongs =
+        new Watchdog(relay.loop(), transport.heartbeatTimeout(), () -> end("heartbeat timeout"));
+  }
+
+  /** Dials and logs in. {@code lastRunId} tells the relay which link this one replaces. */
+  public void open(String lastRunId) {
+    relay
+        .dial()
+        .thenAccept(socket -> logIn(socket, lastRunId))
+        .whenComplete(
+            (sent, failure) -> {
+              if (failure != null) {
+                end(Network.describe(failure));
+              }
+            });
+  }
+
+  /** Under {@code tcpMux} the sessions end too. Without it they have sockets of their own. */
+  public void close() {
+    if (closed) {
+      return;
+    }
+    closed = true;
+    loginDeadline.stop();
+    pongs.stop();
+    if (pings != null) {
+      pings.cancel(false);
+    }
+    proxies.detach();
+    List.copyOf(idleWork).forEach(Work::drop);
+    if (control != null) {
+      control.abort();
+    }
+    if (mux != null) {
+      mux.close();
+    }
+  }
+
+  private void end(String reason) {
+    if (!closed) {
+      close();
+      listener.onEnd(ThrottledLog.brief(reason));
+    }
+  }
+
+  private void logIn(Connection socket, String lastRunId) {
+    if (closed) {
+      socket.abort();
+      return;
+    }
+    loginDeadline.start();
+    if (transport.tcpMux()) {
+      mux = new Mux(socket, Mux.Role.CLIENT, windows, new Mux.Listener() {});
+      mux.start(transport.tcpMuxKeepaliveInterval());
+    }
+    Messenger messenger =
+        Messenger.opening(mux == null ? socket : mux.open(), transport.wireProtocol());
+    control = messenger;
+    ClientHello hello = null;
+    if (transport.wireProtocol() == WireProtocol.V2) {
+      hello = Hellos.offer(transport.tls().enable(), transport.tcpMux());
+      messenger.send(hello);
+    }
+    long now = now();
+    messenger.send(
+        new Login(
+            Version.WIRE,
+            ThisHost.name(),
+            ThisHost.os(),
+            ThisHost.arch(),
+            config.user(),
+            token.proof(now),
+            now,
+            lastRunId,
+            config.clientID(),
+            config.metadatas(),
+            transport.poolCount()));
+    messenger.listen(new Answer(messenger, hello));
+  }
+
+  private void begin(Messenger messenger, String id) {
+    loginDeadline.stop();
+    runId = id;
+    listener.onLogin(id);
+    proxies.attach(messenger::send);
+    long interval = transport.heartbeatInterval().toNanos();
+    if (interval > 0) {
+      pongs.start();
+      pings = relay.loop().scheduleWithFixedDelay(() -> ping(messenger), 0, interval, NANOSECONDS);
+    }
+    messenger.listen(new Control());
+  }
+
+  private void ping(Messenger messenger) {
+    log.debug("send heartbeat to server");
+    long time = timeFor(AuthConfig.Scope.HEART_BEATS);
+    messenger.send(new Ping(proofAt(time), time));
+  }
+
+  private void openWork() {
+    if (idleWork.size() >= MOST_IDLE_WORK) {
+      warnings.warn("the relay asks for more than {} idle work connections", MOST_IDLE_WORK);
+      return;
+    }
+    Work work = new Work();
+    idleWork.add(work);
+    if (mux != null) {
+      work.start(mux.open());
+      return;
+    }
+    relay
+        .dial()
+        .whenComplete(
+            (socket, failure) -> {
+              if (failure == null) {
+                work.start(socket);
+              } else {
+                warnings.warn(
+                    "start new connection to server error: {}", Network.describe(failure));
+                work.drop();
+              }
+            });
+  }
+
+  /** The time to prove the token at, or 0 where {@code scope} is not among ours. */
+  private long timeFor(AuthConfig.Scope scope) {
+    return config.auth().additionalScopes().contains(scope) ? now() : 0;
+  }
+
+  private Secret proofAt(long time) {
+    return time == 0 ? new Secret("") : token.proof(time);
+  }
+
+  private static long now() {
+    return Instant.now().getEpochSecond();
+  }
+
+  /** The control connection, up to the answer to the login. */
+  private final class Answer implements Messenger.Handler {
+    private final Messenger messenger;
+    private final @Nullable ClientHello hello;
+    private @Nullable Hellos hellos;
+
+    Answer(Messenger messenger, @Nullable ClientHello hello) {
+      this.messenger = messenger;
+      this.hello = hello;
+    }
+
+    @Override
+    public void onMessage(Message message) throws IOException {
+      if (message instanceof ServerHello answer && hello != null && hellos == null) {
+        hellos = new Hellos(hello, answer);
+        if (!hellos.error().isEmpty()) {
+          end(hellos.error());
+        }
+      } else if (message instanceof LoginResp answer && !answer.error().isEmpty()) {
+        end(answer.error());
+      } else if (message instanceof LoginResp answer && (hello == null || hellos != null)) {
+        messenger.encrypt(hellos == null ? token.cfb() : hellos.clientCipher(token));
+        begin(messenger, answer.runId());
+      } else {
+        throw new ProtocolException(
+            "the login was answered with " + message.getClass().getSimpleName());
+      }
+    }
+
+    @Override
+    public void onEnd(@Nullable Throwable failure) {
+      boolean hungUp = failure == null || failure instanceof Ending;
+      String hint = " (do transport.tls, tcpMux and wireProtocol suit the relay?)";
+      end(Network.describe(failure) + (hungUp ? hint : ""));
+    }
+  }
+
+  /** The control connection from then on. */
+  private final class Control implements Messenger.Handler {
+    @Override
+    public void onMessage(Message message) {
+      if (message instanceof ReqWorkConn) {
+        openWork();
+      } else if (message instanceof NewProxyResp answer) {
+        proxies.onAnswer(answer);
+      } else if (message instanceof Pong pong && pong.error().isEmpty()) {
+        log.debug("receive heartbeat from server");
+        pongs.feed();
+      } else if (message instanceof Pong pong) {
+        end("pong message contains error: " + pong.error());
+      }
+    }
+
+    @Override
+    public void onEnd(@Nullable Throwable failure) {
+      end(Network.describe(failure));
+    }
+  }
+
+  /** A work connection, until the relay has a user for it. */
+  private final class Work implements Messenger.Handler {
+    private @Nullable Messenger messenger;
+
+    void start(Connection connection) {
+      if (closed) {
+        connection.abort();
+        return;
+      }
+      messenger = Messenger.opening(connection, transport.wireProtocol());
+      long time = timeFor(AuthConfig.Scope.NEW_WORK_CONNS);
+      messenger.send(new NewWorkConn(runId, proofAt(time), time));
+      messenger.listen(this);
+    }
+
+    @Override
+    public void onMessage(Message message) {
+      if (message instanceof StartWorkConn start && start.error().isEmpty()) {
+        idleWork.remove(this);
+        proxies.serve(start, requireNonNull(messenger).handOver(), token);
+        return;
+      }
+      if (message instanceof StartWorkConn refusal) {
+        warnings.warn("StartWorkConn contains error: {}", refusal.error());
+      }
+      drop();
+    }
+
+    @Override
+    public void onEnd(@Nullable Throwable failure) {
+      drop();
+    }
+
+    void drop() {
+      idleWork.remove(this);
+      if (messenger != null) {
+        messenger.close();
+      }
+    }
+  }
+}

@@ -1,0 +1,219 @@
+package dev.culvert.client.proxy;
+
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
+import dev.culvert.client.ProxyStatus;
+import dev.culvert.client.ProxyStatus.Phase;
+import dev.culvert.client.dial.Dialer;
+import dev.culvert.proto.cipher.Token;
+import dev.culvert.proto.config.ClientConfig;
+import dev.culvert.proto.config.ProxyConfig;
+import dev.culvert.proto.log.ThrottledLog;
+import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Network;
+import dev.culvert.proto.net.SocketConnection;
+import dev.culvert.proto.net.Splice;
+import dev.culvert.proto.wire.Message;
+import dev.culvert.proto.wire.Message.CloseProxy;
+import dev.culvert.proto.wire.Message.NewProxy;
+import dev.culvert.proto.wire.Message.NewProxyResp;
+import dev.culvert.proto.wire.Message.StartWorkConn;
+import io.netty.channel.EventLoop;
+import io.netty.util.NetUtil;
+import java.time.Duration;
+import java.util.Comparator;
+import java.util.HashSet;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.Future;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * The proxies that the client wants, and how each stands with the relay. It outlives any one link,
+ * and registers them all on each. The loop owns it.
+ */
+public final class Proxies {
+  private static final Logger log = LoggerFactory.getLogger(Proxies.class);
+  private static final Duration RETRY = Duration.ofSeconds(5);
+  private static final Duration DIAL_TIMEOUT = Duration.ofSeconds(10);
+
+  private final String prefix;
+  private final String relayHost;
+  private final EventLoop loop;
+  private final Dialer dialer;
+  private final ThrottledLog warnings = ThrottledLog.of(Proxies.class);
+  private final Map<String, Entry> byWireName = new LinkedHashMap<>();
+  private @Nullable Consumer<Message> relay;
+
+  public Proxies(ClientConfig config, EventLoop loop, Dialer dialer) {
+    this.prefix = config.user().isEmpty() ? "" : config.user() + ".";
+    this.relayHost = config.serverAddr();
+    this.loop = loop;
+    this.dialer = dialer;
+  }
+
+  /** Closes what has gone or changed before it registers what is new, so ports can change hands. */
+  public void update(List<ProxyConfig> wanted) {
+    Set<ProxyConfig> kept = new HashSet<>(wanted);
+    List<Entry> removed =
+        byWireName.values().stream().filter(entry -> !kept.contains(entry.config)).toList();
+    for (Entry entry : removed) {
+      byWireName.remove(entry.wireName());
+      entry.reset();
+      send(new CloseProxy(entry.wireName()));
+    }
+    List<Entry> added =
+        wanted.stream()
+            .map(Entry::new)
+            .filter(entry -> !byWireName.containsKey(entry.wireName()))
+            .toList();
+    for (Entry entry : added) {
+      byWireName.put(entry.wireName(), entry);
+      entry.register();
+    }
+    if (!removed.isEmpty()) {
+      log.info("proxy removed: {}", removed);
+    }
+    if (!added.isEmpty()) {
+      log.info("proxy added: {}", added);
+    }
+  }
+
+  /** A link is up, and {@code control} sends on it. */
+  public void attach(Consumer<Message> control) {
+    relay = control;
+    byWireName.values().forEach(Entry::register);
+  }
+
+  public void detach() {
+    relay = null;
+    byWireName.values().forEach(Entry::reset);
+  }
+
+  public void onAnswer(NewProxyResp answer) {
+    Entry entry = byWireName.get(answer.proxyName());
+    if (entry != null) {
+      entry.onAnswer(answer);
+    }
+  }
+
+  /** Takes a work connection that has a user, and joins it to the local service. */
+  public void serve(StartWorkConn start, Connection work, Token token) {
+    Entry entry = byWireName.get(start.proxyName());
+    if (entry == null) {
+      work.close();
+      return;
+    }
+    ProxyConfig proxy = entry.config;
+    Connection user =
+        token.payload(work, proxy.transport().useEncryption(), proxy.transport().useCompression());
+    dialer
+        .dial(proxy.localIP(), proxy.localPort(), null, DIAL_TIMEOUT)
+        .whenComplete(
+            (socket, failure) -> {
+              if (failure == null) {
+                new Splice(user, new SocketConnection(socket), Splice.Meter.NONE).start();
+              } else {
+                warnings.warn(
+                    "[{}] connect to local service [{}] error: {}",
+                    entry,
+                    entry.localAddr(),
+                    Network.describe(failure));
+                user.close();
+              }
+            });
+  }
+
+  public List<ProxyStatus> status() {
+    return byWireName.values().stream()
+        .map(Entry::status)
+        .sorted(Comparator.comparing(ProxyStatus::name))
+        .toList();
+  }
+
+  private void send(Message message) {
+    if (relay != null) {
+      relay.accept(message);
+    }
+  }
+
+  private final class Entry {
+    private final ProxyConfig config;
+    private Phase phase = Phase.NEW;
+    private String error = "";
+    private String remoteAddr = "";
+    private @Nullable Future<?> retry;
+
+    Entry(ProxyConfig config) {
+      this.config = config;
+    }
+
+    void register() {
+      if (relay != null && phase == Phase.NEW) {
+        phase = Phase.WAIT_START;
+      }
+      send(
+          new NewProxy(
+              wireName(),
+              config.type(),
+              config.transport().useEncryption(),
+              config.transport().useCompression(),
+              "",
+              "",
+              "",
+              config.metadatas(),
+              config.annotations(),
+              config.remotePort()));
+    }
+
+    /** Answers come in order, so after a quick reload the last one is the one for this entry. */
+    void onAnswer(NewProxyResp answer) {
+      boolean news = !answer.error().equals(error);
+      reset();
+      error = answer.error();
+      if (error.isEmpty()) {
+        phase = Phase.RUNNING;
+        String host = NetUtil.isValidIpV6Address(relayHost) ? "[" + relayHost + "]" : relayHost;
+        remoteAddr = host + answer.remoteAddr();
+        log.info("[{}] start proxy success, at {}", this, ThrottledLog.brief(remoteAddr));
+        return;
+      }
+      phase = Phase.START_ERROR;
+      retry = loop.schedule(this::register, RETRY.toNanos(), NANOSECONDS);
+      if (news) {
+        log.warn("[{}] start error: {}", this, ThrottledLog.brief(error));
+      }
+    }
+
+    void reset() {
+      phase = Phase.NEW;
+      error = "";
+      remoteAddr = "";
+      if (retry != null) {
+        retry.cancel(false);
+      }
+    }
+
+    String wireName() {
+      return prefix + config.name();
+    }
+
+    String localAddr() {
+      return NetUtil.toSocketAddressString(config.localIP(), config.localPort());
+    }
+
+    ProxyStatus status() {
+      return new ProxyStatus(config.name(), config.type(), phase, error, localAddr(), remoteAddr);
+    }
+
+    @Override
+    public String toString() {
+      return config.name();
+    }
+  }
+}
