@@ -1,5 +1,6 @@
 package dev.culvert.proto.config;
 
+import dev.culvert.proto.config.source.TextFile;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
@@ -36,7 +37,36 @@ public record ClientConfig(
       Duration tcpMuxKeepaliveInterval,
       Duration heartbeatInterval,
       Duration heartbeatTimeout,
-      Tls tls) {}
+      Tls tls) {
+
+    static Transport read(Table transport) {
+      boolean tcpMux = transport.get("tcpMux").flag(true);
+      Value intervalKey = transport.get("heartbeatInterval");
+      Value timeoutKey = transport.get("heartbeatTimeout");
+      Duration interval = intervalKey.secondsOrOff(tcpMux ? 0 : 30);
+      Duration timeout = timeoutKey.secondsOrOff(tcpMux ? 0 : 90);
+      if (!timeout.isZero() && timeout.compareTo(interval) < 0) {
+        (timeoutKey.isSet() ? timeoutKey : intervalKey)
+            .error(
+                "would drop every link: the timeout ("
+                    + timeout.toSeconds()
+                    + " s) must be at least the interval ("
+                    + interval.toSeconds()
+                    + " s)");
+      }
+      return new Transport(
+          transport.get("wireProtocol").oneOf(WireProtocol.V1),
+          transport.get("poolCount").integer(1, 1, Integer.MAX_VALUE),
+          transport.get("dialServerTimeout").seconds(10),
+          transport.get("dialServerKeepalive").secondsOrOff(7200),
+          transport.get("connectServerLocalIP").host(""),
+          tcpMux,
+          transport.get("tcpMuxKeepaliveInterval").secondsOrOff(30),
+          interval,
+          timeout,
+          Tls.read(transport.table("tls")));
+    }
+  }
 
   /** The {@code transport.tls} table. */
   public record Tls(
@@ -45,5 +75,49 @@ public record ClientConfig(
       @Nullable Path certFile,
       @Nullable Path keyFile,
       @Nullable Path trustedCaFile,
-      String serverName) {}
+      String serverName) {
+
+    static Tls read(Table tls) {
+      boolean enable = tls.get("enable").flag(true);
+      for (String key : List.of("certFile", "keyFile", "trustedCaFile", "serverName")) {
+        if (!enable && tls.get(key).isSet()) {
+          tls.get(key).warn("has no effect while TLS is turned off");
+        }
+      }
+      KeyPairFiles pair = KeyPairFiles.read(tls);
+      return new Tls(
+          enable,
+          tls.get("disableCustomTLSFirstByte").flag(true),
+          pair.certFile(),
+          pair.keyFile(),
+          tls.get("trustedCaFile").file(),
+          tls.get("serverName").text());
+    }
+  }
+
+  /** Loads text in any format, strictly and with no environment. Warnings are dropped. */
+  public static ClientConfig parse(String text) {
+    ConfigLoader loader = new ConfigLoader(Map.of(), true);
+    return loader.client(loader.parse("config", () -> new TextFile(text, false))).config();
+  }
+
+  static ClientConfig read(Table root) {
+    Unsupported.inClient(root);
+    Roster roster = new Roster(root.get("start"));
+    List<ProxyConfig> proxies = roster.read(root.tables("proxies"), ProxyConfig::read);
+    roster.read(root.tables("visitors"), Unsupported::inVisitor);
+    roster.warnOfUnknownNames();
+    return new ClientConfig(
+        root.get("serverAddr").host("0.0.0.0"),
+        root.get("serverPort").port(7000),
+        root.get("user").text(),
+        root.get("clientID").text(),
+        root.get("loginFailExit").flag(true),
+        root.get("metadatas").map(),
+        AuthConfig.read(root.table("auth")),
+        LogConfig.read(root.table("log")),
+        WebServerConfig.read(root.table("webServer")),
+        Transport.read(root.table("transport")),
+        proxies);
+  }
 }

@@ -1,6 +1,8 @@
 package dev.culvert.proto.config;
 
+import java.util.Locale;
 import java.util.Map;
+import java.util.regex.Pattern;
 
 /**
  * One entry of {@code proxies}. A reload leaves a proxy alone while its record stays equal.
@@ -20,4 +22,40 @@ public record ProxyConfig(
 
   /** What is done to a session's bytes between the client and the relay. */
   public record Transport(boolean useEncryption, boolean useCompression) {}
+
+  /** Kubernetes's rule, which frps enforces: a name, perhaps after a domain and a slash. */
+  private static final Pattern ANNOTATION_KEY =
+      Pattern.compile(
+          "(?i)([a-z0-9]([a-z0-9.-]{0,251}[a-z0-9])?/)?[a-z0-9]([\\w.-]{0,61}[a-z0-9])?");
+
+  static ProxyConfig read(String name, Table proxy) {
+    Unsupported.inProxy(proxy);
+    Value type = proxy.get("type");
+    if (!type.isSet()) {
+      type.error("is missing: add type = \"tcp\"");
+    }
+    Value localPort = proxy.get("localPort");
+    if (!localPort.isSet()) {
+      localPort.warn("is missing, so every session of " + name + " will fail");
+    }
+    return new ProxyConfig(
+        name,
+        type.text().toLowerCase(Locale.ROOT),
+        proxy.get("localIP").host("127.0.0.1"),
+        localPort.port(0),
+        proxy.get("remotePort").port(0),
+        proxy.get("metadatas").map(),
+        annotations(proxy.get("annotations")),
+        new Transport(
+            proxy.get("transport.useEncryption").flag(false),
+            proxy.get("transport.useCompression").flag(false)));
+  }
+
+  private static Map<String, String> annotations(Value value) {
+    Map<String, String> annotations = value.map();
+    if (!annotations.keySet().stream().allMatch(ANNOTATION_KEY.asMatchPredicate())) {
+      value.error("has a bad key: use up to 63 letters, digits and -_. as in example.com/my-key");
+    }
+    return annotations;
+  }
 }

@@ -1,8 +1,10 @@
 package dev.culvert.proto.config;
 
+import dev.culvert.proto.config.source.TextFile;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
+import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -33,7 +35,19 @@ public record RelayConfig(
       Duration tcpKeepalive,
       int maxPoolCount,
       Duration heartbeatTimeout,
-      Tls tls) {}
+      Tls tls) {
+
+    static Transport read(Table transport) {
+      boolean tcpMux = transport.get("tcpMux").flag(true);
+      return new Transport(
+          tcpMux,
+          transport.get("tcpMuxKeepaliveInterval").secondsOrOff(30),
+          transport.get("tcpKeepalive").secondsOrOff(7200),
+          transport.get("maxPoolCount").integer(5, 1, Integer.MAX_VALUE),
+          transport.get("heartbeatTimeout").secondsOrOff(tcpMux ? 0 : 90),
+          Tls.read(transport.table("tls")));
+    }
+  }
 
   /**
    * The {@code transport.tls} table.
@@ -44,5 +58,37 @@ public record RelayConfig(
       boolean force,
       @Nullable Path certFile,
       @Nullable Path keyFile,
-      @Nullable Path trustedCaFile) {}
+      @Nullable Path trustedCaFile) {
+
+    static Tls read(Table tls) {
+      KeyPairFiles pair = KeyPairFiles.read(tls);
+      Path trustedCaFile = tls.get("trustedCaFile").file();
+      boolean force = tls.get("force").flag(false) || trustedCaFile != null;
+      return new Tls(force, pair.certFile(), pair.keyFile(), trustedCaFile);
+    }
+  }
+
+  /** Loads text in any format, strictly and with no environment. Warnings are dropped. */
+  public static RelayConfig parse(String text) {
+    ConfigLoader loader = new ConfigLoader(Map.of(), true);
+    return loader.relay(loader.parse("config", () -> new TextFile(text, false))).config();
+  }
+
+  static RelayConfig read(Table root) {
+    Unsupported.inRelay(root);
+    String bindAddr = root.get("bindAddr").host("0.0.0.0");
+    return new RelayConfig(
+        bindAddr,
+        root.get("bindPort").port(7000),
+        root.get("proxyBindAddr").host(bindAddr),
+        AuthConfig.read(root.table("auth")),
+        LogConfig.read(root.table("log")),
+        WebServerConfig.read(root.table("webServer")),
+        Transport.read(root.table("transport")),
+        PortRange.readAll(root, "allowPorts"),
+        root.get("maxPortsPerClient").limit(0),
+        root.get("userConnTimeout").seconds(10),
+        root.get("detailedErrorsToClient").flag(true),
+        root.get("subDomainHost").text());
+  }
 }

@@ -11,4 +11,14 @@ import org.jspecify.annotations.Nullable;
 public record WebServerConfig(String addr, int port, String user, Secret password, Tls tls) {
   /** Both files, or neither for plain HTTP. */
   public record Tls(@Nullable Path certFile, @Nullable Path keyFile) {}
+
+  static WebServerConfig read(Table web) {
+    KeyPairFiles pair = KeyPairFiles.read(web.table("tls"));
+    return new WebServerConfig(
+        web.get("addr").host("127.0.0.1"),
+        web.get("port").port(0),
+        web.get("user").text(),
+        web.get("password").secret(),
+        new Tls(pair.certFile(), pair.keyFile()));
+  }
 }

@@ -1,0 +1,86 @@
+package dev.culvert.proto.config;
+
+import dev.culvert.proto.config.source.Node;
+import dev.culvert.proto.config.source.Origin;
+import dev.culvert.proto.config.source.Source;
+import dev.culvert.proto.config.source.SourceException;
+import dev.culvert.proto.config.source.TextFile;
+import java.nio.file.Path;
+import java.util.Map;
+import java.util.function.Function;
+import java.util.function.Supplier;
+
+/**
+ * Loads settings: text, through its template, to a tree, to records. Each record reads its own keys
+ * from a {@link Table}, so a new key is a new component and one line in that record's {@code read}.
+ * Every method throws {@link ConfigException} with all the mistakes that it found.
+ */
+public final class ConfigLoader {
+  private final Map<String, String> env;
+  private final boolean strict;
+
+  /**
+   * Makes a loader, which any thread may use.
+   *
+   * @param env what templates see as {@code .Envs}
+   * @param strict whether an unknown key is an error, or only a warning
+   */
+  public ConfigLoader(Map<String, String> env, boolean strict) {
+    this.env = Map.copyOf(env);
+    this.strict = strict;
+  }
+
+  public Loaded<RelayConfig> relay(Path file) {
+    return relay(parse(file.toString(), () -> TextFile.read(file)));
+  }
+
+  /** Loads nested maps with the keys of a file. Text may stand for a number, a switch or a list. */
+  public Loaded<RelayConfig> relay(String sourceName, Map<String, Object> tree) {
+    return relay(Source.of(sourceName, tree));
+  }
+
+  Loaded<RelayConfig> relay(Source source) {
+    return bind(source, Role.RELAY, RelayConfig::read);
+  }
+
+  public Loaded<ClientConfig> client(Path file) {
+    return client(parse(file.toString(), () -> TextFile.read(file)));
+  }
+
+  /** Loads nested maps with the keys of a file. Text may stand for a number, a switch or a list. */
+  public Loaded<ClientConfig> client(String sourceName, Map<String, Object> tree) {
+    return client(Source.of(sourceName, tree));
+  }
+
+  Loaded<ClientConfig> client(Source source) {
+    return bind(
+        source,
+        Role.CLIENT,
+        root -> {
+          if (!env.getOrDefault("http_proxy", "").isEmpty()) {
+            root.warn(
+                "the environment variable http_proxy is not followed, as frpc would: the link goes straight to the relay");
+          }
+          return ClientConfig.read(root);
+        });
+  }
+
+  Source parse(String name, Supplier<TextFile> file) {
+    try {
+      return Source.parse(name, file.get(), env);
+    } catch (SourceException e) {
+      throw new ConfigException(String.valueOf(e.getMessage()));
+    }
+  }
+
+  private <T> Loaded<T> bind(Source source, Role role, Function<Table, T> reader) {
+    // frp's strict mode never covered INI, so files in use may hold keys that were long dropped.
+    Findings findings = new Findings(strict && !source.legacy(), source.warnings());
+    Node.Fields tree =
+        source.legacy() ? new LegacyIni(role, findings).convert(source.root()) : source.root();
+    Table root = Table.root(tree, new Origin(source.name(), 0), findings);
+    T config = reader.apply(root);
+    root.reportUnread(new KeyAdvice(role));
+    return findings.conclude(config);
+  }
+}

@@ -1,0 +1,60 @@
+package dev.culvert.proto.config;
+
+import dev.culvert.proto.config.source.Origin;
+import java.util.LinkedHashMap;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.stream.Collectors;
+
+/** The errors and warnings of one load, so that one run shows all that must be mended. */
+final class Findings {
+  private static final int MAX_ERRORS_SHOWN = 10;
+
+  private final boolean strict;
+  // Keyed by message: a template loop repeats its mistakes.
+  private final Map<String, Integer> errorLines = new LinkedHashMap<>();
+  private final Set<String> warnings;
+
+  Findings(boolean strict, List<String> earlierWarnings) {
+    this.strict = strict;
+    this.warnings = new LinkedHashSet<>(earlierWarnings);
+  }
+
+  void error(Origin origin, String message) {
+    errorLines.put(printable(origin.say(message)), origin.line());
+  }
+
+  void warn(Origin origin, String message) {
+    warnings.add(printable(origin.say(message)));
+  }
+
+  /** Reports a key that frp would not know in this place either. */
+  void stray(Origin origin, String message) {
+    if (strict) {
+      error(origin, message);
+    } else {
+      warn(origin, message);
+    }
+  }
+
+  <T> Loaded<T> conclude(T config) {
+    if (errorLines.isEmpty()) {
+      return new Loaded<>(config, List.copyOf(warnings));
+    }
+    String shown =
+        errorLines.entrySet().stream()
+            .sorted(Map.Entry.comparingByValue())
+            .limit(MAX_ERRORS_SHOWN)
+            .map(Map.Entry::getKey)
+            .collect(Collectors.joining("\n"));
+    int more = errorLines.size() - MAX_ERRORS_SHOWN;
+    throw new ConfigException(more > 0 ? shown + "\nand " + more + " more" : shown);
+  }
+
+  /** A name from the file must not start a log line of its own. */
+  private static String printable(String message) {
+    return message.replaceAll("\\p{Cntrl}", "?");
+  }
+}

@@ -1,0 +1,19 @@
+package dev.culvert.proto.config;
+
+import java.nio.file.Path;
+import org.jspecify.annotations.Nullable;
+
+/** The {@code certFile} and {@code keyFile} of a {@code tls} table: both, or neither. */
+record KeyPairFiles(@Nullable Path certFile, @Nullable Path keyFile) {
+  static KeyPairFiles read(Table tls) {
+    Value cert = tls.get("certFile");
+    Value key = tls.get("keyFile");
+    KeyPairFiles files = new KeyPairFiles(cert.file(), key.file());
+    if (cert.isSet() && !key.isSet()) {
+      cert.error("needs its private key: set " + key.name() + " too");
+    } else if (key.isSet() && !cert.isSet()) {
+      key.error("needs its certificate: set " + cert.name() + " too");
+    }
+    return files;
+  }
+}

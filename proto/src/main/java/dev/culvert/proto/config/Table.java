@@ -1,0 +1,173 @@
+package dev.culvert.proto.config;
+
+import dev.culvert.proto.config.source.Node;
+import dev.culvert.proto.config.source.Origin;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.LinkedHashMap;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Set;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One table of the tree, as a record reads it. Keys match in any case, and may be dotted paths. A
+ * mistake is noted and a harmless value returned, so that reading goes on. The table remembers what
+ * it was asked for: whatever is left afterwards is an unknown key.
+ */
+final class Table {
+  private final String path;
+  private final Origin origin;
+  private final List<Node.Entry> entries;
+  private final Findings findings;
+  private final @Nullable Table parent;
+
+  /** Collects the paths asked for, when the purpose is only to learn them. */
+  private final @Nullable Set<String> survey;
+
+  private final Set<String> asked = new HashSet<>();
+  private final Map<String, List<Table>> children = new LinkedHashMap<>();
+  private boolean muted;
+
+  private Table(
+      String path,
+      Origin origin,
+      List<Node.Entry> entries,
+      Findings findings,
+      @Nullable Table parent,
+      @Nullable Set<String> survey) {
+    this.path = path;
+    this.origin = origin;
+    this.entries = entries;
+    this.findings = findings;
+    this.parent = parent;
+    this.survey = survey;
+  }
+
+  static Table root(Node.Fields tree, Origin origin, Findings findings) {
+    return new Table("", origin, tree.entries(), findings, null, null);
+  }
+
+  static Set<String> keysReadBy(Consumer<Table> reader) {
+    Set<String> keys = new LinkedHashSet<>();
+    reader.accept(
+        new Table("", new Origin("", 0), List.of(), new Findings(false, List.of()), null, keys));
+    return keys;
+  }
+
+  /** The value of a key, which may be absent. */
+  Value get(String key) {
+    int dot = key.indexOf('.');
+    if (dot > 0) {
+      return table(key.substring(0, dot)).get(key.substring(dot + 1));
+    }
+    List<Node.Entry> found = find(key);
+    if (found.isEmpty()) {
+      return new Value(this, path + key, new Node.Entry(key, new Node.Nothing(), origin), false);
+    }
+    Value value = value(key, found.get(found.size() - 1));
+    if (found.size() > 1) {
+      value.error("was already set on line " + found.get(0).origin().line() + ": remove one");
+    }
+    return value;
+  }
+
+  /** An absent table reads as an empty one. Spellings that differ in case are one table. */
+  Table table(String key) {
+    return children.computeIfAbsent(key, k -> List.of(child(k, find(k)))).get(0);
+  }
+
+  /** A list of tables, such as {@code [[proxies]]}. */
+  List<Table> tables(String key) {
+    List<Table> tables = new ArrayList<>();
+    Value list = get(key);
+    if (list.node() instanceof Node.Items items) {
+      items.entries().forEach(item -> tables.add(child(key, List.of(item))));
+    } else if (survey != null) {
+      tables.add(child(key, List.of()));
+    } else if (!(list.node() instanceof Node.Nothing)) {
+      list.error("must be a list of tables: start each with [[" + key + "]] in TOML, or - in YAML");
+    }
+    children.put(key, tables);
+    return tables;
+  }
+
+  boolean isEmpty() {
+    return entries.isEmpty();
+  }
+
+  /** From now on only unknown keys are reported here and below: for what will not be used. */
+  void mute() {
+    muted = true;
+  }
+
+  void error(Origin at, String message) {
+    if (!isMuted()) {
+      findings.error(at, message);
+    }
+  }
+
+  void error(String message) {
+    error(origin, message);
+  }
+
+  void warn(Origin at, String message) {
+    if (!isMuted()) {
+      findings.warn(at, message);
+    }
+  }
+
+  void warn(String message) {
+    warn(origin, message);
+  }
+
+  void stray(Origin at, String message) {
+    findings.stray(at, message);
+  }
+
+  void reportUnread(KeyAdvice advice) {
+    for (Node.Entry entry : entries) {
+      if (!asked.contains(entry.key().toLowerCase(Locale.ROOT))) {
+        stray(entry.origin(), advice.about(path, entry));
+      }
+    }
+    children.values().forEach(tables -> tables.forEach(table -> table.reportUnread(advice)));
+  }
+
+  private boolean isMuted() {
+    return muted || (parent != null && parent.isMuted());
+  }
+
+  private List<Node.Entry> find(String key) {
+    String wanted = key.toLowerCase(Locale.ROOT);
+    asked.add(wanted);
+    if (survey != null) {
+      survey.add(path + key);
+    }
+    return entries.stream().filter(e -> e.key().toLowerCase(Locale.ROOT).equals(wanted)).toList();
+  }
+
+  private Value value(String key, Node.Entry entry) {
+    return new Value(this, entry.alias().isEmpty() ? path + key : entry.alias(), entry, true);
+  }
+
+  private Table child(String key, List<Node.Entry> parts) {
+    List<Node.Entry> merged = new ArrayList<>();
+    boolean malformed = false;
+    for (Node.Entry part : parts) {
+      if (part.value() instanceof Node.Fields fields) {
+        merged.addAll(fields.entries());
+      } else if (!(part.value() instanceof Node.Nothing)) {
+        value(key, part).error("must be a table of keys, not a single value or a list");
+        malformed = true;
+      }
+    }
+    Origin at = parts.isEmpty() ? origin : parts.get(0).origin();
+    Table child = new Table(path + key + ".", at, merged, findings, this, survey);
+    child.muted = malformed;
+    return child;
+  }
+}

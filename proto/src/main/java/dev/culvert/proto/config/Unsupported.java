@@ -1,0 +1,181 @@
+package dev.culvert.proto.config;
+
+import java.util.List;
+
+/**
+ * Every frp setting that Culvert lacks. One that turns a feature on is refused, and one that only
+ * tunes an absent feature gets a warning. Building a feature moves its lines into a record.
+ */
+final class Unsupported {
+  private static final List<String> OTHER_PROXY_KEYS =
+      List.of(
+          "customDomains",
+          "subdomain",
+          "locations",
+          "httpUser",
+          "httpPassword",
+          "routeByHTTPUser",
+          "hostHeaderRewrite",
+          "requestHeaders",
+          "responseHeaders",
+          "multiplexer",
+          "secretKey",
+          "allowUsers",
+          "natTraversal");
+  private static final List<String> VISITOR_KEYS =
+      List.of(
+          "type",
+          "serverName",
+          "serverUser",
+          "secretKey",
+          "bindAddr",
+          "bindPort",
+          "plugin",
+          "transport.useEncryption",
+          "transport.useCompression",
+          "protocol",
+          "keepTunnelOpen",
+          "maxRetriesAnHour",
+          "minRetryInterval",
+          "fallbackTo",
+          "fallbackTimeoutMs",
+          "natTraversal");
+
+  private final Table table;
+
+  private Unsupported(Table table) {
+    this.table = table;
+  }
+
+  static void inRelay(Table root) {
+    Unsupported keys = inEitherEnd(root);
+    keys.refuse("KCP", "kcpBindPort");
+    keys.refuse("QUIC", "quicBindPort");
+    keys.refuse("http proxies", "vhostHTTPPort");
+    keys.refuse("https proxies", "vhostHTTPSPort");
+    keys.refuse("tcpmux proxies", "tcpmuxHTTPConnectPort");
+    keys.refuse("the SSH gateway", "sshTunnelGateway.bindPort");
+    keys.refuse("Prometheus metrics", "enablePrometheus");
+    keys.refuse("server plugins", "httpPlugins");
+    keys.tune("http proxies", "vhostHTTPTimeout", 60);
+    keys.tune("http proxies", "custom404Page", "");
+    keys.tune("http proxies", "subDomainHost", "");
+    keys.tune("tcpmux proxies", "tcpmuxPassthrough", false);
+    keys.tune("xtcp proxies", "natholeAnalysisDataReserveHours", 168);
+    keys.tune("the SSH gateway", "sshTunnelGateway.privateKeyFile", "");
+    keys.tune("the SSH gateway", "sshTunnelGateway.autoGenPrivateKeyPath", "./.autogen_ssh_key");
+    keys.tune("the SSH gateway", "sshTunnelGateway.authorizedKeysFile", "");
+    for (String key : List.of("issuer", "audience", "skipExpiryCheck", "skipIssuerCheck")) {
+      keys.tune("OIDC", "auth.oidc." + key, "");
+    }
+    keys.inert("transport.tls.serverName");
+  }
+
+  static void inClient(Table root) {
+    Unsupported keys = inEitherEnd(root);
+    keys.onlyFirstOf("transport.protocol", "tcp", "kcp", "quic", "websocket", "wss");
+    keys.refuse("dialling through a proxy", "transport.proxyURL");
+    keys.refuse("a DNS server of its own", "dnsServer");
+    keys.refuse("included files", "includes");
+    keys.refuse("the proxy store", "store.path");
+    keys.refuse("virtual networks", "virtualNet.address");
+    keys.refuse("virtual networks", "featureGates");
+    keys.tune("xtcp proxies", "natHoleStunServer", "stun.easyvoip.com:3478");
+    for (String key :
+        List.of(
+            "clientID",
+            "clientSecret",
+            "audience",
+            "scope",
+            "tokenEndpointURL",
+            "additionalEndpointParams",
+            "trustedCaFile",
+            "insecureSkipVerify",
+            "proxyURL",
+            "tokenSource")) {
+      keys.tune("OIDC", "auth.oidc." + key, "");
+    }
+  }
+
+  private static Unsupported inEitherEnd(Table root) {
+    Unsupported keys = new Unsupported(root);
+    keys.onlyFirstOf("auth.method", "token", "oidc");
+    keys.onlyFirstOf("auth.tokenSource.type", "file", "exec");
+    keys.tune("tokens from a command", "auth.tokenSource.exec", "");
+    keys.refuse("frp's dashboard", "webServer.assetsDir");
+    keys.refuse("Go's profiler", "webServer.pprofEnable");
+    keys.tune("udp proxies", "udpPacketSize", 1500);
+    keys.tune("QUIC", "transport.quic.keepalivePeriod", 10);
+    keys.tune("QUIC", "transport.quic.maxIdleTimeout", 30);
+    keys.tune("QUIC", "transport.quic.maxIncomingStreams", 100_000);
+    keys.inert("webServer.tls.trustedCaFile");
+    keys.inert("webServer.tls.serverName");
+    root.get("version"); // frp accepts any, and gives it no meaning
+    return keys;
+  }
+
+  static void inProxy(Table proxy) {
+    Unsupported keys = new Unsupported(proxy);
+    boolean tcp =
+        keys.onlyFirstOf("type", "tcp", "udp", "http", "https", "tcpmux", "stcp", "sudp", "xtcp");
+    if (!tcp) {
+      proxy.mute();
+    }
+    for (String key : OTHER_PROXY_KEYS) {
+      Value value = proxy.get(key);
+      if (value.isSet() && tcp) {
+        value.stray("does not apply to a tcp proxy: remove it");
+      }
+    }
+    keys.refuse("client plugins", "plugin");
+    keys.refuse("bandwidth limits", "transport.bandwidthLimit");
+    keys.refuse("the PROXY protocol", "transport.proxyProtocolVersion");
+    keys.refuse("load-balancing groups", "loadBalancer.group");
+    keys.refuse("health checks", "healthCheck.type");
+    keys.tune("bandwidth limits", "transport.bandwidthLimitMode", "client");
+    keys.tune("load-balancing groups", "loadBalancer.groupKey", "");
+    keys.tune("health checks", "healthCheck.intervalSeconds", 10);
+    keys.tune("health checks", "healthCheck.timeoutSeconds", 3);
+    keys.tune("health checks", "healthCheck.maxFailed", 1);
+    keys.tune("health checks", "healthCheck.path", "");
+    keys.tune("health checks", "healthCheck.httpHeaders", "");
+  }
+
+  static String inVisitor(String name, Table visitor) {
+    visitor.error(name + " is a visitor, but Culvert does not support visitors yet: remove it");
+    VISITOR_KEYS.forEach(visitor::get);
+    return name;
+  }
+
+  private void refuse(String feature, String key) {
+    Value value = table.get(key);
+    if (value.isSet()) {
+      value.error("is set, but Culvert does not support " + feature + " yet: remove it");
+    }
+  }
+
+  private void tune(String feature, String key, Object fallback) {
+    Value value = table.get(key);
+    if (!value.isDefault(fallback)) {
+      value.warn("has no effect until Culvert supports " + feature);
+    }
+  }
+
+  private void inert(String key) {
+    Value value = table.get(key);
+    if (value.isSet()) {
+      value.warn("has no effect, here as in frp");
+    }
+  }
+
+  /** Refuses all of frp's choices but the first, and returns whether that one was made. */
+  private boolean onlyFirstOf(String key, String... choices) {
+    Value value = table.get(key);
+    String choice = value.oneOf(choices[0], List.of(choices));
+    if (!choice.equals(choices[0])) {
+      value.error(
+          "is " + choice + ", which Culvert does not support yet: only " + choices[0] + " works");
+    }
+    return choice.equals(choices[0]);
+  }
+}

@@ -1,0 +1,306 @@
+package dev.culvert.proto.config;
+
+import dev.culvert.proto.config.source.Node;
+import dev.culvert.proto.config.source.Origin;
+import dev.culvert.proto.config.source.Source;
+import java.nio.file.InvalidPathException;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.Arrays;
+import java.util.Collections;
+import java.util.EnumSet;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Optional;
+import java.util.regex.Pattern;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What one key holds, converted on request. As in frp, zero and empty text mean the default.
+ * Messages name the key, and quote a value only once it is known to be a number or a listed word.
+ */
+final class Value {
+  private static final Pattern WHOLE_NUMBER = Pattern.compile("[-+]?(0|[1-9]\\d*)");
+  private static final Pattern YES = Pattern.compile("(?i)true|t|yes|y|on|1");
+  private static final Pattern NO = Pattern.compile("(?i)false|f|no|n|off|0");
+  private static final Pattern PLACEHOLDER = Pattern.compile("\\$\\{\\w+}|<[\\w -]+>");
+  private static final Pattern HOST =
+      Pattern.compile("[^\\s/:\"'#@]+|[\\p{XDigit}.]*:[\\p{XDigit}.]*:[\\p{XDigit}:.]*(%\\S+)?");
+
+  private final Table table;
+  private final String name;
+  private final Node.Entry entry;
+  private final boolean written;
+  private boolean failed;
+
+  Value(Table table, String name, Node.Entry entry, boolean written) {
+    this.table = table;
+    this.name = name;
+    this.entry = entry;
+    this.written = written;
+  }
+
+  String name() {
+    return name;
+  }
+
+  Node node() {
+    return entry.value();
+  }
+
+  Origin origin() {
+    return entry.origin();
+  }
+
+  /** Whether it holds anything but zero, false, empty text, or collections of those. */
+  boolean isSet() {
+    if (node() instanceof Node.Fields || node() instanceof Node.Items) {
+      return parts().stream().anyMatch(Value::isSet);
+    }
+    String text = literal();
+    return !text.isEmpty() && (isTypedText() || !NO.matcher(text).matches());
+  }
+
+  /** Whether it is unset, or spells out the given default. */
+  boolean isDefault(Object fallback) {
+    return !isSet() || literal().equals(fallback.toString());
+  }
+
+  String text() {
+    return text("");
+  }
+
+  String text(String fallback) {
+    if (node() instanceof Node.Nothing) {
+      return fallback;
+    }
+    String text = literal();
+    if (!isText()) {
+      mistyped("text: put it in double quotes");
+      return fallback;
+    }
+    if (usesUnsetVariable()) {
+      return fallback;
+    }
+    if (PLACEHOLDER.matcher(text).matches()) {
+      warn(
+          "looks like an unfilled placeholder, and is used as it stands: a variable is written {{ .Envs.NAME }}");
+    }
+    return text.isEmpty() ? fallback : text;
+  }
+
+  /** A secret that a template left empty would turn a check off, so that is an error. */
+  Secret secret() {
+    String text = text();
+    String variable = entry.origin().blankVariable();
+    if (written && text.isBlank() && !variable.isEmpty()) {
+      error(
+          "is empty, and so is the environment variable "
+              + variable
+              + ": set it, or remove the key to do without");
+    }
+    return new Secret(text);
+  }
+
+  /** A host name or an IP address. */
+  String host(String fallback) {
+    String host = text(fallback).replaceFirst("^\\[(.*)]$", "$1");
+    if (!host.isEmpty() && !HOST.matcher(host).matches()) {
+      error("must be a host name or an IP address alone, with no scheme, port, space or comment");
+    }
+    return host;
+  }
+
+  @Nullable Path file() {
+    String text = text();
+    if (text.chars().anyMatch(Character::isISOControl)) {
+      error("holds a control character: put a path with backslashes in single quotes");
+      return null;
+    }
+    try {
+      return text.isEmpty() ? null : Path.of(text);
+    } catch (InvalidPathException e) {
+      error("is not a path that this system can open: " + e.getReason());
+      return null;
+    }
+  }
+
+  /** Returns the choice as it is spelt in the list. */
+  String oneOf(String fallback, List<String> choices) {
+    String text = text();
+    for (String choice : choices) {
+      if (choice.equalsIgnoreCase(text)) {
+        return choice;
+      }
+    }
+    if (!text.isEmpty()) {
+      error("must be one of " + String.join(", ", choices) + Spelling.suggestion(text, choices));
+    }
+    return fallback;
+  }
+
+  <E extends Enum<E>> E oneOf(E fallback) {
+    Class<E> type = fallback.getDeclaringClass();
+    List<String> choices =
+        EnumSet.allOf(type).stream().map(choice -> choice.name().toLowerCase(Locale.ROOT)).toList();
+    return Enum.valueOf(type, oneOf(fallback.name(), choices).toUpperCase(Locale.ROOT));
+  }
+
+  boolean flag(boolean fallback) {
+    if (node() instanceof Node.Scalar scalar && scalar.value() instanceof Boolean flag) {
+      return flag;
+    }
+    if (isUntyped() && (YES.matcher(literal()).matches() || NO.matcher(literal()).matches())) {
+      return YES.matcher(literal()).matches();
+    }
+    if (!isAbsent()) {
+      mistyped("true or false" + unadorned());
+    }
+    return fallback;
+  }
+
+  int integer(int fallback, int min, int max) {
+    if (isAbsent()) {
+      return fallback;
+    }
+    String digits = literal();
+    if (isTypedText() || !WHOLE_NUMBER.matcher(digits).matches()) {
+      mistyped(
+          "a whole number" + (digits.startsWith("0") ? ", with no leading zero" : unadorned()));
+      return fallback;
+    }
+    double number = Double.parseDouble(digits);
+    if (number != 0 && (number < min || number > max)) {
+      error("is out of range: it must be from " + min + " to " + max + ", not " + digits);
+      return fallback;
+    }
+    return number == 0 ? fallback : (int) number;
+  }
+
+  int port(int fallback) {
+    return integer(fallback, fallback == 0 ? 0 : 1, 65_535);
+  }
+
+  /** A count that a negative number lifts, which gives 0. */
+  int limit(int fallback) {
+    return Math.max(0, integer(fallback, Integer.MIN_VALUE, Integer.MAX_VALUE));
+  }
+
+  Duration seconds(int fallback) {
+    return Duration.ofSeconds(integer(fallback, 1, Integer.MAX_VALUE));
+  }
+
+  /** Seconds that a negative number turns off, which gives zero. */
+  Duration secondsOrOff(int fallback) {
+    return Duration.ofSeconds(limit(fallback));
+  }
+
+  /** The items of a list. In INI and flags, commas part them. */
+  List<Value> list() {
+    if (node() instanceof Node.Items) {
+      return parts();
+    }
+    if (isUntyped()) {
+      return Arrays.stream(text().split(",", -1))
+          .filter(item -> !item.isBlank())
+          .map(item -> part(new Node.Entry("", new Node.Untyped(item.strip()), entry.origin())))
+          .toList();
+    }
+    if (!isAbsent()) {
+      mistyped("a list, as in [\"a\", \"b\"]");
+    }
+    return List.of();
+  }
+
+  /** A table of texts whose keys are the author's own, and keep their case. */
+  Map<String, String> map() {
+    Map<String, String> map = new LinkedHashMap<>();
+    if (node() instanceof Node.Fields) {
+      for (Value part : parts()) {
+        if (part.node() instanceof Node.Fields) {
+          part.error("must be text: put a key that holds dots in double quotes");
+        } else if (map.put(part.entry.key(), part.text()) != null) {
+          part.error("is set twice: remove one");
+        }
+      }
+    } else if (!isAbsent()) {
+      mistyped("a table of keys with text values");
+    }
+    return Collections.unmodifiableMap(map);
+  }
+
+  /** Notes an error, in words that follow the key's name. Only the first is worth reading. */
+  void error(String problem) {
+    if (!failed) {
+      table.error(entry.origin(), name + " " + problem);
+    }
+    failed = true;
+  }
+
+  void warn(String problem) {
+    table.warn(entry.origin(), name + " " + problem);
+  }
+
+  /** An error in strict mode, and otherwise a warning. */
+  void stray(String problem) {
+    table.stray(entry.origin(), name + " " + problem);
+  }
+
+  private void mistyped(String expected) {
+    if (!usesUnsetVariable()) {
+      error("must be " + expected);
+    }
+  }
+
+  private boolean usesUnsetVariable() {
+    Optional<String> unset = Source.unsetVariable(literal());
+    unset.ifPresent(cause -> error("has no value: " + cause));
+    return unset.isPresent();
+  }
+
+  private String unadorned() {
+    if (isUntyped()) {
+      return ", with no unit or comment after it";
+    }
+    return isText() ? ", with no quotes or unit" : "";
+  }
+
+  private boolean isUntyped() {
+    return node() instanceof Node.Untyped;
+  }
+
+  private boolean isText() {
+    return isUntyped() || isTypedText();
+  }
+
+  private boolean isTypedText() {
+    return node() instanceof Node.Scalar scalar && scalar.value() instanceof String;
+  }
+
+  private boolean isAbsent() {
+    return node() instanceof Node.Nothing || (isUntyped() && literal().isEmpty());
+  }
+
+  /** A single value as text, with 7000.0 as 7000; "" for anything else. */
+  private String literal() {
+    if (node() instanceof Node.Scalar scalar) {
+      return scalar.value() instanceof Double number && number == Math.rint(number)
+          ? Long.toString(number.longValue())
+          : scalar.value().toString();
+    }
+    return node() instanceof Node.Untyped untyped ? untyped.text() : "";
+  }
+
+  private List<Value> parts() {
+    List<Node.Entry> parts =
+        node() instanceof Node.Items items ? items.entries() : ((Node.Fields) node()).entries();
+    return parts.stream().map(this::part).toList();
+  }
+
+  private Value part(Node.Entry part) {
+    String path = part.key().isEmpty() ? name : name + "." + Spelling.shown(part.key());
+    return new Value(table, part.alias().isEmpty() ? path : part.alias(), part, true);
+  }
+}

@@ -1,0 +1,106 @@
+package dev.culvert.proto.config.source;
+
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Settings as a tree.
+ *
+ * @param legacy whether the tree holds INI sections, whose keys have their old names
+ */
+public record Source(String name, Node.Fields root, boolean legacy, List<String> warnings) {
+  private static final Pattern COMMON_SECTION = Pattern.compile("(?im)^\\h*\\[\\h*common\\h*]");
+  private static final Pattern FIRST_STATEMENT = Pattern.compile("(?m)^\\h*+([^#\\n].*)");
+  private static final Pattern YAML_START =
+      Pattern.compile("---|%YAML|- |[^=\\[\"']*:|([\"'])[^\"']*\\1\\h*:");
+  private static final Pattern UNSET = Pattern.compile("<unset variable (\\w+)>");
+
+  /**
+   * Runs the template and parses the result. The first statement tells the format, which gives what
+   * frp finds by trying each parser in turn, but loads one parser and reports that one's error.
+   */
+  public static Source parse(String name, TextFile file, Map<String, String> env) {
+    if (file.text().indexOf('\0') >= 0) {
+      throw new SourceException(new Origin(name, 0), "this is not a text file: save it as UTF-8");
+    }
+    Expansion text = Expansion.of(name, file.text(), env);
+    boolean legacy = COMMON_SECTION.matcher(text.text()).find();
+    Node.Fields root = legacy ? IniFormat.parse(text) : parseModern(text);
+    List<String> warnings = new ArrayList<>();
+    if (file.guessed()) {
+      warnOfGuesses(root.entries(), warnings);
+    }
+    return new Source(name, root, legacy, warnings);
+  }
+
+  /** Takes nested maps and lists, as built from flags. */
+  public static Source of(String name, Map<String, Object> tree) {
+    return new Source(name, fields(tree, new Origin(name, 0)), false, List.of());
+  }
+
+  /** Explains the mark that a template leaves for an unset variable, if the text holds one. */
+  public static Optional<String> unsetVariable(String text) {
+    Matcher unset = UNSET.matcher(text);
+    return unset.find()
+        ? Optional.of("the environment variable " + unset.group(1) + " is not set")
+        : Optional.empty();
+  }
+
+  private static Node.Fields parseModern(Expansion text) {
+    Matcher first = FIRST_STATEMENT.matcher(text.text());
+    if (!first.find()) {
+      return new Node.Fields(List.of());
+    }
+    String statement = first.group(1);
+    if (statement.startsWith("{") || statement.startsWith("//") || statement.startsWith("/*")) {
+      return JsonFormat.parse(text);
+    }
+    return YAML_START.matcher(statement).lookingAt()
+        ? YamlFormat.parse(text)
+        : TomlFormat.parse(text);
+  }
+
+  /** A wrong guess at the code page is harmless in comments, so only values are reported. */
+  private static void warnOfGuesses(List<Node.Entry> entries, List<String> warnings) {
+    for (Node.Entry entry : entries) {
+      String text = entry.key();
+      if (entry.value() instanceof Node.Fields fields) {
+        warnOfGuesses(fields.entries(), warnings);
+      } else if (entry.value() instanceof Node.Items items) {
+        warnOfGuesses(items.entries(), warnings);
+      } else {
+        text += entry.value();
+      }
+      if (text.chars().anyMatch(c -> c > 127)) {
+        warnings.add(
+            entry
+                .origin()
+                .say(
+                    "this line is not UTF-8, and was read as Windows-1252: save the file as UTF-8"));
+      }
+    }
+  }
+
+  private static Node.Fields fields(Map<?, ?> map, Origin origin) {
+    List<Node.Entry> entries = new ArrayList<>();
+    map.forEach((key, value) -> entries.add(new Node.Entry("" + key, node(value, origin), origin)));
+    return new Node.Fields(entries);
+  }
+
+  private static Node node(@Nullable Object value, Origin origin) {
+    if (value instanceof Map<?, ?> map) {
+      return fields(map, origin);
+    }
+    if (value instanceof Collection<?> items) {
+      return new Node.Items(
+          items.stream().map(item -> new Node.Entry("", node(item, origin), origin)).toList());
+    }
+    return value == null ? new Node.Nothing() : new Node.Untyped(value.toString());
+  }
+}

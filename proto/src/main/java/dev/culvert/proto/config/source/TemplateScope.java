@@ -1,0 +1,158 @@
+package dev.culvert.proto.config.source;
+
+import dev.culvert.proto.config.source.TemplateParser.Flow;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.TreeMap;
+import java.util.stream.Collectors;
+import java.util.stream.LongStream;
+import org.jspecify.annotations.Nullable;
+
+/** What a running template can see and do. Values are strings, longs, booleans, lists and maps. */
+final class TemplateScope {
+  /**
+   * A variable that is not set. It is false, and an error only if it ends up in a setting, since
+   * comments and conditions may well name it. It prints as a mark that {@link Source} can find.
+   */
+  record Unset(String name) {
+    @Override
+    public String toString() {
+      return "<unset variable " + name + ">";
+    }
+  }
+
+  private static final int MAX_ITERATIONS = 1_000_000;
+
+  /** What all scopes of one run share. */
+  private static final class Run {
+    final Map<String, String> env;
+    final Expansion out;
+    int line;
+    long iterations;
+
+    Run(Map<String, String> env, Expansion out) {
+      this.env = new TreeMap<>(env);
+      this.out = out;
+    }
+  }
+
+  private final Run run;
+  private final @Nullable TemplateScope outer;
+  private final Object dot;
+  private final Map<String, Object> variables = new HashMap<>();
+
+  TemplateScope(Map<String, String> env, Expansion out) {
+    run = new Run(env, out);
+    outer = null;
+    dot = Map.of("Envs", run.env);
+    variables.put("$", dot);
+  }
+
+  private TemplateScope(TemplateScope outer, Object dot) {
+    this.run = outer.run;
+    this.outer = outer;
+    this.dot = dot;
+  }
+
+  TemplateScope inner(Object innerDot) {
+    return new TemplateScope(this, innerDot);
+  }
+
+  /** Sets the line that output and mistakes are put down to. */
+  TemplateScope at(int line) {
+    run.line = line;
+    return this;
+  }
+
+  Object dot() {
+    return dot;
+  }
+
+  Object get(String variable) {
+    return Objects.requireNonNull(owner(variable).variables.get(variable));
+  }
+
+  void set(String variable, Object value, boolean declare) {
+    (declare ? this : owner(variable)).variables.put(variable, value);
+  }
+
+  private TemplateScope owner(String variable) {
+    if (variables.containsKey(variable)) {
+      return this;
+    }
+    if (outer == null) {
+      throw mistake("a template variable here is not declared: use $name := value first");
+    }
+    return outer.owner(variable);
+  }
+
+  Object field(Object receiver, String name) {
+    Object value = receiver instanceof Map<?, ?> map ? map.get(name) : null;
+    if (receiver == run.env) {
+      if (value == null || value.toString().isBlank()) {
+        run.out.noteBlankVariable(name, run.line);
+      }
+      return value == null ? new Unset(name) : value;
+    }
+    if (value == null) {
+      throw mistake(
+          "the template has no field ."
+              + name
+              + " here: a variable is .Envs.NAME ($.Envs.NAME inside range and with),"
+              + " and a pair has .First and .Second");
+    }
+    return value;
+  }
+
+  /** What {@code range} walks: values by their index or key. */
+  Map<?, ?> elements(Object value) {
+    if (value instanceof Map<?, ?> map) {
+      spend(map.size());
+      return map;
+    }
+    Map<Long, Object> elements = new LinkedHashMap<>();
+    if (value instanceof List<?> list) {
+      spend(list.size());
+      list.forEach(element -> elements.put((long) elements.size(), element));
+    } else if (value instanceof Long count) {
+      spend(Math.max(0, count));
+      LongStream.range(0, count).forEach(i -> elements.put(i, i));
+    } else {
+      throw mistake("range needs a list, such as parseNumberRange \"6000-6006\" gives");
+    }
+    return elements;
+  }
+
+  private void spend(long iterations) {
+    run.iterations += iterations;
+    if (run.iterations > MAX_ITERATIONS) {
+      throw mistake("the template loops more than a million times");
+    }
+  }
+
+  Flow write(Object value) {
+    run.out.append(text(value), run.line, false);
+    return Flow.NEXT;
+  }
+
+  Flow writeLiteral(String text, int line) {
+    run.out.append(text, line, true);
+    return Flow.NEXT;
+  }
+
+  String text(Object value) {
+    if (value instanceof Map) {
+      throw mistake("name the field to print, as in .Envs.NAME or $pair.First");
+    }
+    return value instanceof List<?> list
+        ? list.stream().map(this::text).collect(Collectors.joining(" ", "[", "]"))
+        : value.toString();
+  }
+
+  SourceException mistake(String message) {
+    return run.out.mistakeAtSource(run.line, message);
+  }
+}

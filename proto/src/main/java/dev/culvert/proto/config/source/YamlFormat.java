@@ -1,0 +1,162 @@
+package dev.culvert.proto.config.source;
+
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+import org.yaml.snakeyaml.LoaderOptions;
+import org.yaml.snakeyaml.composer.Composer;
+import org.yaml.snakeyaml.error.MarkedYAMLException;
+import org.yaml.snakeyaml.error.YAMLException;
+import org.yaml.snakeyaml.nodes.MappingNode;
+import org.yaml.snakeyaml.nodes.NodeTuple;
+import org.yaml.snakeyaml.nodes.ScalarNode;
+import org.yaml.snakeyaml.nodes.SequenceNode;
+import org.yaml.snakeyaml.nodes.Tag;
+import org.yaml.snakeyaml.parser.ParserImpl;
+import org.yaml.snakeyaml.reader.ReaderException;
+import org.yaml.snakeyaml.reader.StreamReader;
+import org.yaml.snakeyaml.resolver.Resolver;
+
+/** YAML 1.1, as frp reads it, by SnakeYAML. Only nodes are composed: no tag constructs anything. */
+final class YamlFormat {
+  private static final int MAX_DEPTH = 50;
+  private static final int MAX_NODES = 1_000_000;
+
+  private final Expansion text;
+  private int nodes;
+
+  private YamlFormat(Expansion text) {
+    this.text = text;
+  }
+
+  static Node.Fields parse(Expansion text) {
+    var document = compose(text);
+    Node root = document == null ? new Node.Nothing() : new YamlFormat(text).node(document, 0);
+    if (root instanceof Node.Fields fields) {
+      // Top-level keys that start with a dot are there to hold anchors.
+      return new Node.Fields(
+          fields.entries().stream().filter(entry -> !entry.key().startsWith(".")).toList());
+    }
+    if (document == null || root instanceof Node.Nothing) {
+      return new Node.Fields(List.of());
+    }
+    throw text.syntaxError(
+        line(document), "invalid YAML: expected key: value, with a space after the colon");
+  }
+
+  private static org.yaml.snakeyaml.nodes.@Nullable Node compose(Expansion text) {
+    LoaderOptions options = new LoaderOptions();
+    options.setCodePointLimit(TextFile.MAX_SIZE);
+    options.setMaxAliasesForCollections(MAX_NODES);
+    try {
+      ParserImpl parser = new ParserImpl(new StreamReader(text.text()), options);
+      return new Composer(parser, new Resolver(), options).getSingleNode();
+    } catch (MarkedYAMLException e) {
+      // A quote or a key that never ends is noticed lines after its start.
+      boolean unfinished = String.valueOf(e.getContext()).startsWith("while scanning a");
+      var mark = unfinished ? e.getContextMark() : e.getProblemMark();
+      throw text.syntaxError(mark == null ? 1 : mark.getLine() + 1, "invalid YAML: " + explain(e));
+    } catch (ReaderException e) {
+      String before = text.text().substring(0, text.text().indexOf(e.getCodePoint()) + 1);
+      throw text.syntaxError((int) before.lines().count(), "invalid YAML: a forbidden character");
+    } catch (YAMLException e) {
+      throw text.mistakeAtSource(0, "invalid YAML: it nests too deeply");
+    }
+  }
+
+  /** SnakeYAML's own messages quote the input, so they only choose among ours. */
+  private static String explain(MarkedYAMLException error) {
+    String message = error.getContext() + " " + error.getProblem();
+    if (message.contains("(TAB)")) {
+      return "indent with spaces, not tabs";
+    }
+    if (message.contains("escape")) {
+      return "a backslash in double quotes starts an escape: use single quotes";
+    }
+    if (message.contains("quoted scalar")) {
+      return "a closing quote is missing";
+    }
+    if (message.contains("single document")) {
+      return "a second document starts here: remove the ---";
+    }
+    if (message.contains("alias") || message.contains("cannot start any token")) {
+      return "a value that starts with a sign such as * or @ needs quotes, unless it is an alias";
+    }
+    return "check the indentation, the brackets and the space after each colon, here and just above";
+  }
+
+  private Node node(org.yaml.snakeyaml.nodes.Node yaml, int depth) {
+    if (depth > MAX_DEPTH || ++nodes > MAX_NODES) {
+      throw text.syntaxError(line(yaml), "invalid YAML: its aliases loop, or repeat too much");
+    }
+    if (yaml instanceof MappingNode mapping) {
+      return fields(mapping, depth);
+    }
+    if (yaml instanceof SequenceNode sequence) {
+      List<Node.Entry> items = new ArrayList<>();
+      for (var item : sequence.getValue()) {
+        items.add(new Node.Entry("", node(item, depth + 1), text.origin(line(item))));
+      }
+      return new Node.Items(items);
+    }
+    return scalar((ScalarNode) yaml);
+  }
+
+  private Node.Fields fields(MappingNode mapping, int depth) {
+    List<Node.Entry> entries = new ArrayList<>();
+    List<Node.Entry> merged = new ArrayList<>();
+    for (NodeTuple tuple : mapping.getValue()) {
+      int line = line(tuple.getKeyNode());
+      if (!(tuple.getKeyNode() instanceof ScalarNode key)) {
+        throw text.syntaxError(line, "invalid YAML: a key must be plain text");
+      }
+      Node value = node(tuple.getValueNode(), depth + 1);
+      if (key.getTag().equals(Tag.MERGE)) {
+        merge(value, merged, line);
+      } else {
+        entries.add(new Node.Entry(key.getValue(), value, text.origin(line)));
+      }
+    }
+    Set<String> keys = new HashSet<>();
+    entries.forEach(entry -> keys.add(entry.key()));
+    merged.stream().filter(entry -> keys.add(entry.key())).forEach(entries::add);
+    return new Node.Fields(entries);
+  }
+
+  private void merge(Node value, List<Node.Entry> into, int line) {
+    if (value instanceof Node.Fields fields) {
+      into.addAll(fields.entries());
+    } else if (value instanceof Node.Items items) {
+      items.entries().forEach(item -> merge(item.value(), into, line));
+    } else {
+      throw text.syntaxError(line, "invalid YAML: << takes the alias of a mapping");
+    }
+  }
+
+  private Node scalar(ScalarNode scalar) {
+    String value = scalar.getValue();
+    Tag tag = scalar.getTag();
+    if (tag.equals(Tag.NULL)) {
+      return new Node.Nothing();
+    }
+    if (tag.equals(Tag.BOOL)) {
+      return new Node.Scalar(value.matches("(?i)true|yes|on"));
+    }
+    // 022 is 18 to YAML and 22 to its author, so it stays text, which no numeric key takes.
+    String digits = value.replace("_", "");
+    if ((tag.equals(Tag.INT) || tag.equals(Tag.FLOAT))
+        && digits.matches("[-+]?(0|[1-9]\\d*)(\\.\\d*)?")) {
+      return new Node.Scalar(Double.valueOf(digits));
+    }
+    if (tag.isSecondary()) {
+      throw text.syntaxError(line(scalar), "invalid YAML: a value that starts with ! needs quotes");
+    }
+    return new Node.Scalar(scalar.isPlain() ? text.unquoted(value, line(scalar)) : value);
+  }
+
+  private static int line(org.yaml.snakeyaml.nodes.Node yaml) {
+    return yaml.getStartMark().getLine() + 1;
+  }
+}
