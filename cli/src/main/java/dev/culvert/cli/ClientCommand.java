@@ -1,0 +1,130 @@
+package dev.culvert.cli;
+
+import dev.culvert.client.admin.AdminCaller;
+import dev.culvert.proto.Version;
+import dev.culvert.proto.config.ClientConfig;
+import dev.culvert.proto.config.Loaded;
+import dev.culvert.proto.config.WebServerConfig;
+import java.io.IOException;
+import java.io.PrintWriter;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.List;
+import java.util.Objects;
+import java.util.concurrent.Callable;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Model.CommandSpec;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.ScopeType;
+
+/** {@code culvert client}: frpc's command line. */
+@Command(
+    description = {
+      "Run a client, in place of frpc, from the file that -c names (by default ./frpc.ini)."
+          + " SIGHUP reloads its proxies. In a flag's name, _ and - are the same.",
+      ""
+    },
+    version = Version.FRP,
+    scope = ScopeType.INHERIT,
+    abbreviateSynopsis = true,
+    sortOptions = false)
+final class ClientCommand implements Callable<Integer> {
+  private static final Path DEFAULT_FILE = Path.of("./frpc.ini");
+  private static final List<String> LACKING =
+      List.of("udp", "http", "https", "tcpmux", "stcp", "sudp", "xtcp", "nathole");
+
+  @Mixin private final FrpOptions options = new FrpOptions();
+
+  @Option(names = "--config_dir", hidden = true, scope = ScopeType.INHERIT)
+  private @Nullable String configDir;
+
+  private final PrintWriter out;
+
+  private ClientCommand(PrintWriter out) {
+    this.out = out;
+  }
+
+  static CommandLine create(PrintWriter out) {
+    ClientCommand client = new ClientCommand(out);
+    CommandLine command = new CommandLine(client);
+    command.addSubcommand("tcp", ProxyCommand.tcp(client::options));
+    LACKING.forEach(name -> command.addSubcommand(name, refusal(name)));
+    return command;
+  }
+
+  @Override
+  public Integer call() throws IOException {
+    Lifetime lifetime = Lifetime.ofProcess();
+    ClientRunner.runFromFile(lifetime, load(), file(), options.strict());
+    return 0;
+  }
+
+  @Command(description = "Check the config file, and start nothing.")
+  void verify() {
+    FrpOptions.printVerified(out, "frpc", file(), load());
+  }
+
+  @Command(description = "Make the running client take the proxies now in its file.")
+  void reload(@Mixin ApiTimeout timeout) throws IOException {
+    admin(timeout).reload(options.strict());
+    out.println("reload success");
+  }
+
+  @Command(description = "List the running client's proxies.")
+  void status(@Mixin ApiTimeout timeout) throws IOException {
+    StatusTable.print(admin(timeout).status(), out);
+  }
+
+  @Command(description = "End the running client.")
+  void stop(@Mixin ApiTimeout timeout) throws IOException {
+    admin(timeout).stop();
+    out.println("stop success");
+  }
+
+  private AdminCaller admin(ApiTimeout timeout) {
+    WebServerConfig webServer = load().config().webServer();
+    if (webServer.port() == 0) {
+      throw new Failure(
+          "this command calls the client's admin API, but " + file() + " sets no webServer.port");
+    }
+    return new AdminCaller(webServer, timeout.value);
+  }
+
+  private Loaded<ClientConfig> load() {
+    return options().loader().client(file());
+  }
+
+  private FrpOptions options() {
+    if (configDir != null) {
+      throw Failure.unsupported("--config_dir", "run one client for each file, with -c");
+    }
+    return options;
+  }
+
+  private Path file() {
+    return Objects.requireNonNullElse(options.file(), DEFAULT_FILE);
+  }
+
+  /** A subcommand of frpc's that takes any flags, only to say that Culvert lacks it. */
+  private static CommandSpec refusal(String name) {
+    Runnable refuse =
+        () -> {
+          throw Failure.unsupported("frpc's " + name + " command", "it has tcp proxies only");
+        };
+    CommandSpec command = CommandSpec.wrapWithoutInspection(refuse);
+    command.usageMessage().hidden(true).description("Not supported yet.");
+    command.parser().unmatchedArgumentsAllowed(true).stopAtUnmatched(true);
+    return command;
+  }
+
+  static final class ApiTimeout {
+    @Option(
+        names = "--api-timeout",
+        paramLabel = "TIME",
+        description = "How long to wait for the client's webServer. Default: 30s.")
+    Duration value = Duration.ofSeconds(30);
+  }
+}

@@ -1,0 +1,77 @@
+package dev.culvert.cli;
+
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import java.io.IOException;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Tells a command that runs until it is stopped when to reload and when to end. The command's own
+ * thread waits here, and then closes what it opened.
+ */
+final class Lifetime {
+  private static final int CLOSE_DEADLINE_SECONDS = 10;
+  private static final Logger log = LoggerFactory.getLogger(Lifetime.class);
+
+  private final CompletableFuture<String> stoppedBy = new CompletableFuture<>();
+  private final CompletableFuture<Runnable> hangUpAction = new CompletableFuture<>();
+  private final Signals.Outcome hangUp;
+
+  private Lifetime() {
+    // A SIGHUP that comes during start-up waits for its action: the file may have changed since
+    // it was read.
+    hangUp = Signals.handle("HUP", () -> hangUpAction.join().run());
+  }
+
+  /** Takes over the process's signals. Call it first, since until then SIGHUP ends the JVM. */
+  static Lifetime ofProcess() {
+    Lifetime lifetime = new Lifetime();
+    Signals.handle("TERM", () -> lifetime.stop("SIGTERM"));
+    Signals.handle("INT", () -> lifetime.stop("SIGINT"));
+    return lifetime;
+  }
+
+  /** Sets what SIGHUP does, on a thread of its own. */
+  void onHangUp(Runnable action) {
+    hangUpAction.complete(action);
+    if (hangUp == Signals.Outcome.IGNORED) {
+      log.warn("SIGHUP will do nothing: this process was started with it ignored, as by nohup");
+    }
+  }
+
+  /** Asks for the end, and forces it if the command is stuck in starting or closing. */
+  void stop(String cause) {
+    if (stoppedBy.complete(cause)) {
+      CompletableFuture.delayedExecutor(CLOSE_DEADLINE_SECONDS, SECONDS).execute(Lifetime::halt);
+    }
+  }
+
+  /** Waits until {@link #stop}. */
+  void await() {
+    log.info("stopping, as asked by {}", stoppedBy.join());
+  }
+
+  /** Waits until {@link #stop}, or until {@code work} ends by itself. */
+  void await(CompletableFuture<?> work) {
+    try {
+      CompletableFuture.anyOf(stoppedBy, work).join();
+    } catch (CompletionException e) {
+      if (e.getCause() instanceof IOException cause) {
+        // It may quote a peer, and goes to the same stream as the log.
+        throw new Failure(LogLine.escape(String.valueOf(cause.getMessage())));
+      }
+      throw e;
+    }
+    if (stoppedBy.isDone()) {
+      await();
+    }
+  }
+
+  private static void halt() {
+    // Without a word: a blocked log may be the very thing that is stuck.
+    Runtime.getRuntime().halt(1);
+  }
+}

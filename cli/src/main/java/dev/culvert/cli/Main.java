@@ -1,0 +1,114 @@
+package dev.culvert.cli;
+
+import dev.culvert.proto.Version;
+import dev.culvert.proto.config.ConfigException;
+import java.io.IOException;
+import java.io.OutputStream;
+import java.io.PrintWriter;
+import java.nio.charset.StandardCharsets;
+import java.util.List;
+import picocli.CommandLine;
+import picocli.CommandLine.Model.CommandSpec;
+import picocli.CommandLine.Model.OptionSpec;
+import picocli.CommandLine.ParameterException;
+import picocli.CommandLine.ParseResult;
+import picocli.CommandLine.UnmatchedArgumentException;
+
+/**
+ * The {@code culvert} command. As with frp, it exits with 0 or 1, a mistake in the flags goes to
+ * standard error, and any other failure goes to standard output.
+ */
+public final class Main {
+  private static final int FAILED = 1;
+
+  private Main() {}
+
+  public static void main(String[] args) {
+    // Or picocli loads java.sql and java.time for converters that no flag needs.
+    System.setProperty("picocli.converters.excludes", "java\\.(sql|time)\\..*");
+    Logging.warningsOnly();
+    System.exit(run(List.of(args), printer(System.out), printer(System.err)));
+  }
+
+  static int run(List<String> args, PrintWriter out, PrintWriter err) {
+    Subcommand named = args.isEmpty() ? null : Subcommand.named(args.get(0));
+    CommandLine command =
+        named == null ? overview() : named.create(out).setCommandName("culvert " + named.word());
+    command
+        .setOut(out)
+        .setErr(err)
+        .setParameterExceptionHandler((mistake, unused) -> explain(mistake))
+        .setExecutionExceptionHandler(Main::report);
+    return FlagSyntax.execute(command, named == null ? args : args.subList(1, args.size()));
+  }
+
+  private static PrintWriter printer(OutputStream stream) {
+    return new PrintWriter(stream, true, StandardCharsets.UTF_8);
+  }
+
+  /** What answers when no subcommand is named. It knows them by their summaries alone. */
+  private static CommandLine overview() {
+    CommandSpec root =
+        CommandSpec.create()
+            .name("culvert")
+            .version("culvert " + Version.CULVERT + " (frp " + Version.FRP + ")")
+            .addOption(
+                OptionSpec.builder("-h", "--help")
+                    .usageHelp(true)
+                    .description("Show this help.")
+                    .build())
+            .addOption(
+                OptionSpec.builder("-v", "--version")
+                    .versionHelp(true)
+                    .description("Show the version.")
+                    .build());
+    root.usageMessage()
+        .description("Reverse tunnels that take frp's files, flags and peers.")
+        .synopsisSubcommandLabel("COMMAND")
+        .footer("%nFor a command's own flags: culvert COMMAND --help");
+    for (Subcommand subcommand : Subcommand.values()) {
+      CommandSpec entry = CommandSpec.create();
+      entry.usageMessage().description(subcommand.summary());
+      root.addSubcommand(subcommand.word(), entry);
+    }
+    CommandLine overview = new CommandLine(root);
+    return overview.setExecutionStrategy(
+        parsed -> {
+          if (CommandLine.printHelpIfRequested(parsed)) {
+            return 0;
+          }
+          overview.usage(overview.getErr());
+          return FAILED;
+        });
+  }
+
+  private static int explain(ParameterException mistake) {
+    CommandLine command = mistake.getCommandLine();
+    PrintWriter err = command.getErr();
+    if (mistake instanceof UnmatchedArgumentException unmatched) {
+      // Only the first, and without its value: what follows a misspelt --token is a secret.
+      String word = unmatched.getUnmatched().get(0);
+      err.println(
+          word.startsWith("-")
+              ? "Error: unknown flag: " + FlagSyntax.nameOf(word)
+              : "Error: unknown command: " + word);
+      unmatched.printSuggestions(err);
+    } else {
+      err.println("Error: " + mistake.getMessage());
+    }
+    err.println("See '" + command.getCommandSpec().qualifiedName() + " --help'.");
+    return FAILED;
+  }
+
+  /** Anything else is a bug, and keeps its stack trace. */
+  private static int report(Exception failure, CommandLine command, ParseResult parsed)
+      throws Exception {
+    if (failure instanceof Failure
+        || failure instanceof ConfigException
+        || failure instanceof IOException) {
+      command.getOut().println(failure.getMessage());
+      return FAILED;
+    }
+    throw failure;
+  }
+}

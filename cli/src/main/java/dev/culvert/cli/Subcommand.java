@@ -1,0 +1,46 @@
+package dev.culvert.cli;
+
+import java.io.PrintWriter;
+import java.util.Locale;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine;
+
+/**
+ * The table of {@code culvert}'s subcommands. Only the one that is named gets built, so no command
+ * loads the classes or libraries of another.
+ */
+enum Subcommand {
+  SERVER("Run a relay, in place of frps."),
+  CLIENT("Run or manage a client, in place of frpc.");
+
+  private final String summary;
+
+  Subcommand(String summary) {
+    this.summary = summary;
+  }
+
+  static @Nullable Subcommand named(String word) {
+    for (Subcommand subcommand : values()) {
+      if (subcommand.word().equals(word)) {
+        return subcommand;
+      }
+    }
+    return null;
+  }
+
+  /** A switch, because a method reference in each row would load every command's class. */
+  CommandLine create(PrintWriter out) {
+    return switch (this) {
+      case SERVER -> ServerCommand.create(out);
+      case CLIENT -> ClientCommand.create(out);
+    };
+  }
+
+  String word() {
+    return name().toLowerCase(Locale.ROOT);
+  }
+
+  String summary() {
+    return summary;
+  }
+}

@@ -1,0 +1,37 @@
+package dev.culvert.proto.web;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import java.security.MessageDigest;
+import java.util.Base64;
+import org.jspecify.annotations.Nullable;
+
+/** HTTP basic authentication. As in frp, it is on when either the user or the password is set. */
+final class BasicAuth {
+  private static final String SCHEME = "Basic ";
+
+  private final boolean required;
+  private final byte[] expected;
+
+  BasicAuth(String user, String password) {
+    required = !user.isEmpty() || !password.isEmpty();
+    expected = (user + ":" + password).getBytes(UTF_8);
+  }
+
+  boolean admits(@Nullable String authorization) {
+    if (!required) {
+      return true;
+    }
+    if (authorization == null
+        || !authorization.regionMatches(true, 0, SCHEME, 0, SCHEME.length())) {
+      return false;
+    }
+    try {
+      byte[] offered = Base64.getDecoder().decode(authorization.substring(SCHEME.length()));
+      // The time that isEqual takes depends only on the length of its first argument.
+      return MessageDigest.isEqual(offered, expected);
+    } catch (IllegalArgumentException notBase64) {
+      return false;
+    }
+  }
+}

@@ -1,0 +1,118 @@
+package dev.culvert.proto.web;
+
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
+import io.netty.channel.ChannelFutureListener;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ChannelPipeline;
+import io.netty.channel.SimpleChannelInboundHandler;
+import io.netty.handler.codec.http.FullHttpRequest;
+import io.netty.handler.codec.http.HttpHeaderNames;
+import io.netty.handler.codec.http.HttpObjectAggregator;
+import io.netty.handler.codec.http.HttpResponseStatus;
+import io.netty.handler.codec.http.HttpServerCodec;
+import java.time.Duration;
+import java.util.concurrent.Future;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * One connection: one request, one answer, then close. Without keep-alive there is no idle state to
+ * time and no queue of answers to bound.
+ */
+final class Exchange extends SimpleChannelInboundHandler<FullHttpRequest> {
+  /** The time that a peer has to send its request, and again to take the answer. */
+  static final Duration DEADLINE = Duration.ofSeconds(10);
+
+  /** frp's pause before a 401. */
+  static final Duration REFUSAL_DELAY = Duration.ofMillis(200);
+
+  static final int MAX_LINE_BYTES = 4 * 1024;
+  static final int MAX_HEADER_BYTES = 16 * 1024;
+  static final int MAX_BODY_BYTES = 64 * 1024;
+
+  private static final Logger log = LoggerFactory.getLogger(Exchange.class);
+
+  private final Router router;
+  private @Nullable Future<?> deadline;
+  private boolean asked;
+
+  private Exchange(Router router) {
+    this.router = router;
+  }
+
+  static void install(ChannelPipeline pipeline, Router router) {
+    pipeline.addLast(
+        new HttpServerCodec(MAX_LINE_BYTES, MAX_HEADER_BYTES, MAX_BODY_BYTES),
+        new HttpObjectAggregator(MAX_BODY_BYTES, /* closeOnExpectationFailed= */ true),
+        new Exchange(router));
+  }
+
+  @Override
+  public void handlerAdded(ChannelHandlerContext ctx) {
+    restartDeadline(ctx);
+  }
+
+  @Override
+  public void handlerRemoved(ChannelHandlerContext ctx) {
+    cancelDeadline();
+  }
+
+  @Override
+  protected void channelRead0(ChannelHandlerContext ctx, FullHttpRequest message) {
+    if (asked) {
+      return;
+    }
+    asked = true;
+    ctx.channel().config().setAutoRead(false);
+
+    Request request = parse(message);
+    if (request == null) {
+      send(ctx, Response.error(HttpResponseStatus.BAD_REQUEST, "malformed or oversized request"));
+    } else if (router.admits(request, message.headers().get(HttpHeaderNames.AUTHORIZATION))) {
+      send(ctx, router.answer(request));
+    } else {
+      Response refusal =
+          Response.error(HttpResponseStatus.UNAUTHORIZED, "wrong or missing user and password")
+              .with(HttpHeaderNames.WWW_AUTHENTICATE, "Basic realm=\"Restricted\"");
+      ctx.executor().schedule(() -> send(ctx, refusal), REFUSAL_DELAY.toMillis(), MILLISECONDS);
+    }
+  }
+
+  @Override
+  public void exceptionCaught(ChannelHandlerContext ctx, Throwable cause) {
+    // Only the kind: the text of a TLS or HTTP error can quote the request, password and all.
+    log.debug(
+        "web server: dropped {}: {}",
+        ctx.channel().remoteAddress(),
+        cause.getClass().getSimpleName());
+    ctx.close();
+  }
+
+  private static @Nullable Request parse(FullHttpRequest message) {
+    try {
+      return message.decoderResult().isSuccess() ? new Request(message) : null;
+    } catch (IllegalArgumentException brokenEscape) {
+      return null;
+    }
+  }
+
+  private void send(ChannelHandlerContext ctx, Response response) {
+    if (ctx.channel().isActive()) {
+      restartDeadline(ctx);
+      ctx.writeAndFlush(response.encode()).addListener(ChannelFutureListener.CLOSE);
+    }
+  }
+
+  private void restartDeadline(ChannelHandlerContext ctx) {
+    cancelDeadline();
+    deadline = ctx.executor().schedule(() -> ctx.close(), DEADLINE.toMillis(), MILLISECONDS);
+  }
+
+  private void cancelDeadline() {
+    if (deadline != null) {
+      deadline.cancel(false);
+    }
+  }
+}

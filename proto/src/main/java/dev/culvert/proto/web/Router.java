@@ -1,0 +1,59 @@
+package dev.culvert.proto.web;
+
+import static java.util.stream.Collectors.joining;
+
+import io.netty.handler.codec.http.HttpHeaderNames;
+import io.netty.handler.codec.http.HttpResponseStatus;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Decides who may ask, and which route answers. */
+final class Router {
+  private static final Logger log = LoggerFactory.getLogger(Router.class);
+
+  private final List<Route> routes;
+  private final BasicAuth auth;
+
+  Router(List<Route> routes, BasicAuth auth) {
+    this.routes = List.copyOf(routes);
+    this.auth = auth;
+  }
+
+  /** A stranger is admitted to open routes alone, and does not learn which others exist. */
+  boolean admits(Request request, @Nullable String authorization) {
+    Route route = find(request);
+    return (route != null && route.access() == Route.Access.OPEN) || auth.admits(authorization);
+  }
+
+  Response answer(Request request) {
+    Route route = find(request);
+    if (route == null) {
+      return noRoute(request);
+    }
+    try {
+      return route.handler().apply(request);
+    } catch (RuntimeException e) {
+      log.error("web server: {} {} failed", route.method(), route.path(), e);
+      return Response.error(
+          HttpResponseStatus.INTERNAL_SERVER_ERROR, "internal error: see the log");
+    }
+  }
+
+  private @Nullable Route find(Request request) {
+    return at(request).stream().filter(r -> r.takes(request.method())).findFirst().orElse(null);
+  }
+
+  private Response noRoute(Request request) {
+    String allowed = at(request).stream().map(r -> r.method().name()).collect(joining(", "));
+    return allowed.isEmpty()
+        ? Response.error(HttpResponseStatus.NOT_FOUND, "no such route")
+        : Response.error(HttpResponseStatus.METHOD_NOT_ALLOWED, "this route takes " + allowed)
+            .with(HttpHeaderNames.ALLOW, allowed);
+  }
+
+  private List<Route> at(Request request) {
+    return routes.stream().filter(route -> route.path().equals(request.path())).toList();
+  }
+}

@@ -1,0 +1,104 @@
+package dev.culvert.proto.web;
+
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import dev.culvert.proto.config.WebServerConfig;
+import dev.culvert.proto.net.Network;
+import dev.culvert.proto.tls.Tls;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelInitializer;
+import io.netty.channel.EventLoopGroup;
+import io.netty.handler.ssl.SslContext;
+import io.netty.util.NetUtil;
+import io.netty.util.ReferenceCountUtil;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.util.ArrayDeque;
+import java.util.List;
+import java.util.Queue;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Serves a table of routes as the {@code webServer} settings say. It has one thread of its own, so
+ * a slow handler delays other requests but never a session. Whoever starts it closes it, from any
+ * thread but that one.
+ */
+public final class WebServer implements AutoCloseable {
+  static final int MAX_CONNECTIONS = 128;
+
+  private static final Logger log = LoggerFactory.getLogger(WebServer.class);
+
+  private final Router router;
+  private final @Nullable SslContext tls;
+  private final EventLoopGroup loop = Network.loops("web", 1);
+  private final Queue<Channel> oldestFirst = new ArrayDeque<>();
+
+  private WebServer(Router router, @Nullable SslContext tls) {
+    this.router = router;
+    this.tls = tls;
+    loop.terminationFuture().addListener(ended -> ReferenceCountUtil.release(tls));
+  }
+
+  /** Starts to listen, or returns null if the settings name no port. */
+  public static @Nullable WebServer start(WebServerConfig config, List<Route> routes)
+      throws IOException {
+    if (config.port() == 0) {
+      return null;
+    }
+    Router router = new Router(routes, new BasicAuth(config.user(), config.password().reveal()));
+    WebServer server = new WebServer(router, tls(config));
+    server.listen(config.addr(), config.port());
+    return server;
+  }
+
+  /** Lets a running handler answer, then closes the port and every connection. */
+  @Override
+  public void close() {
+    loop.shutdownGracefully(0, 1, SECONDS).awaitUninterruptibly(2, SECONDS);
+  }
+
+  private static @Nullable SslContext tls(WebServerConfig config) throws IOException {
+    WebServerConfig.Tls files = config.tls();
+    return files.certFile() == null ? null : Tls.server(files.certFile(), files.keyFile(), null);
+  }
+
+  private void listen(String host, int port) throws IOException {
+    String address = NetUtil.toSocketAddressString(host, port);
+    ChannelFuture bound =
+        Network.server()
+            .group(loop)
+            .childHandler(
+                new ChannelInitializer<Channel>() {
+                  @Override
+                  protected void initChannel(Channel connection) {
+                    accept(connection);
+                  }
+                })
+            .bind(new InetSocketAddress(host, port))
+            .awaitUninterruptibly();
+    if (!bound.isSuccess()) {
+      close();
+      throw new IOException(
+          "webServer cannot listen on " + address + ": " + Network.describe(bound.cause()),
+          bound.cause());
+    }
+    log.info("web server listens on {}://{}", tls == null ? "http" : "https", address);
+  }
+
+  private void accept(Channel connection) {
+    // An honest request is over in milliseconds. Dropping the oldest connection, not the newest,
+    // keeps idle ones from locking out a health check.
+    if (oldestFirst.size() == MAX_CONNECTIONS) {
+      oldestFirst.remove().pipeline().firstContext().close(); // At once, without a TLS goodbye.
+    }
+    oldestFirst.add(connection);
+    connection.closeFuture().addListener(closed -> oldestFirst.remove(connection));
+    if (tls != null) {
+      connection.pipeline().addLast(tls.newHandler(connection.alloc()));
+    }
+    Exchange.install(connection.pipeline(), router);
+  }
+}

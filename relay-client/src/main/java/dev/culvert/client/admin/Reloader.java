@@ -1,0 +1,45 @@
+package dev.culvert.client.admin;
+
+import dev.culvert.proto.config.ClientConfig;
+import dev.culvert.proto.config.ConfigException;
+import dev.culvert.proto.config.ConfigLoader;
+import dev.culvert.proto.config.Loaded;
+import java.nio.file.Path;
+import java.util.Map;
+import java.util.Optional;
+import java.util.function.Consumer;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Reads a client's file again, for SIGHUP and the admin API alike. Any thread may call it. */
+public final class Reloader {
+  private static final Logger log = LoggerFactory.getLogger(Reloader.class);
+
+  private final Path file;
+  private final Map<String, String> env;
+  private final Consumer<ClientConfig> client;
+
+  public Reloader(Path file, Map<String, String> env, Consumer<ClientConfig> client) {
+    this.file = file;
+    this.env = env;
+    this.client = client;
+  }
+
+  /**
+   * Hands the file's settings to the client, or returns what is wrong with it and changes nothing.
+   * Reloads take turns, so that an older reading never overwrites a newer one.
+   */
+  public synchronized Optional<String> reload(boolean strict) {
+    Loaded<ClientConfig> loaded;
+    try {
+      loaded = new ConfigLoader(env, strict).client(file);
+    } catch (ConfigException e) {
+      log.error("reload failed, so the old settings stay in force: {}", e.getMessage());
+      return Optional.of(String.valueOf(e.getMessage()));
+    }
+    loaded.warnings().forEach(log::warn);
+    client.accept(loaded.config());
+    log.info("reloaded {}", file);
+    return Optional.empty();
+  }
+}
