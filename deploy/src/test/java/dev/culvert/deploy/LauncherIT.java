@@ -1,0 +1,144 @@
+package dev.culvert.deploy;
+
+import static dev.culvert.deploy.Peer.CULVERT;
+import static dev.culvert.deploy.Peer.DISTRIBUTION;
+import static java.nio.file.LinkOption.NOFOLLOW_LINKS;
+import static java.nio.file.StandardCopyOption.COPY_ATTRIBUTES;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.culvert.testing.Ports;
+import dev.culvert.testing.Program;
+import dev.culvert.testing.Tools;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.attribute.PosixFilePermissions;
+import java.util.List;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+
+class LauncherIT extends Testbed {
+  private static final Path LAUNCHER = DISTRIBUTION.resolve("bin/culvert");
+  private static final String CONFIG = "a * file.toml";
+
+  @BeforeEach
+  void writeConfig() throws IOException {
+    Files.writeString(folder.resolve(CONFIG), "auth.token = 'test-token'\n");
+  }
+
+  @Test
+  void needsNoEnvironment() {
+    if (!Files.exists(Path.of("/usr/bin/java")) && !Files.exists(Path.of("/usr/lib/jvm"))) {
+      Tools.skip("no Java is installed system-wide");
+    }
+    ProcessBuilder command = CULVERT.command("frps");
+    command.environment().clear();
+
+    assertThat(verify(command)).isEqualTo(verdict("frps"));
+  }
+
+  @ParameterizedTest
+  @CsvSource({"frps, frps", "my-frpc, frpc"})
+  void takesItsRoleFromTheNameOfALink(String name, String role) throws IOException {
+    Files.createSymbolicLink(folder.resolve("inner link"), LAUNCHER);
+    Path link = Files.createDirectory(folder.resolve("my bin")).resolve(name);
+    Files.createSymbolicLink(link, Path.of("../inner link"));
+
+    assertThat(verify(Peer.isolated(link))).isEqualTo(verdict(role));
+  }
+
+  @Test
+  void runsQuietlyFromAnotherFolderWhereItsArchivesDoNotFit() throws IOException {
+    Path moved = folder.resolve("moved here");
+    try (Stream<Path> files = Files.walk(DISTRIBUTION)) {
+      for (Path file : files.toList()) {
+        Path copy = moved.resolve(DISTRIBUTION.relativize(file));
+        Files.copy(file, copy, NOFOLLOW_LINKS, COPY_ATTRIBUTES);
+      }
+    }
+    Files.deleteIfExists(moved.resolve("lib/cds/client.jsa"));
+    Files.writeString(moved.resolve("lib/cds/client.jsa"), "not an archive");
+
+    for (String role : List.of("frps", "frpc")) {
+      assertThat(verify(Peer.isolated(moved.resolve("bin/culvert-" + role))))
+          .isEqualTo(verdict(role));
+    }
+  }
+
+  @ParameterizedTest
+  @CsvSource({"frps", "frpc"})
+  void loadsClassesFromItsArchive(String role) {
+    if (!System.getProperty("java.vm.info").contains("sharing")) {
+      Tools.skip("this Java has no base archive for class-data sharing");
+    }
+    ProcessBuilder command = CULVERT.command(role);
+    command.environment().put("CULVERT_JAVA_OPTS", "-Xlog:class+load");
+
+    assertThat(verify(command)).contains("dev.culvert.cli.Main source: shared objects file");
+  }
+
+  @Test
+  void letsOptionsOverrideItsOwn() {
+    ProcessBuilder command = CULVERT.command("frps");
+    command
+        .environment()
+        .put("CULVERT_JAVA_OPTS", "-XX:+UseParallelGC -Xms64m -XX:+PrintCommandLineFlags");
+
+    assertThat(verify(command)).contains("+UseParallelGC", "InitialHeapSize=" + (64 << 20));
+  }
+
+  @Test
+  void becomesTheJvm() throws IOException {
+    int webPort = Ports.free();
+    Program relay = relay(CULVERT, "webServer.port = " + webPort);
+    ProcessHandle process = ProcessHandle.of(relay.pid()).orElseThrow();
+    assertThat(process.info().command().orElseThrow()).endsWith("/java");
+    assertThat(relay.output()).doesNotContain("WARNING:", "[warning]");
+
+    relay.signal("KILL");
+    relay.awaitExit();
+
+    assertThat(Ports.isListening(webPort)).isFalse();
+  }
+
+  @ParameterizedTest
+  @CsvSource({"1.8.0_402, 8", "11.0.22, 11"})
+  void refusesAnOldJavaHomeByName(String version, int major) throws IOException {
+    ProcessBuilder command = Peer.isolated(LAUNCHER);
+    command.environment().put("JAVA_HOME", fakeJava(version).toString());
+
+    Program launcher = start(command);
+
+    assertThat(launcher.awaitExit()).isEqualTo(1);
+    assertThat(launcher.output()).contains("is Java " + major, "JAVA_HOME", "17 or later");
+  }
+
+  @Test
+  void passesOverAnOldJavaOnThePath() throws IOException {
+    ProcessBuilder command = CULVERT.command("frps");
+    String goodJava = command.environment().remove("JAVA_HOME");
+    command.environment().put("PATH", fakeJava("11.0.22") + "/bin:" + goodJava + "/bin");
+
+    assertThat(verify(command)).isEqualTo(verdict("frps"));
+  }
+
+  private String verify(ProcessBuilder command) {
+    return start(command, "verify", "-c", CONFIG).awaitSuccess();
+  }
+
+  private static String verdict(String role) {
+    return role + ": the configuration file " + CONFIG + " syntax is ok\n";
+  }
+
+  /** Returns the home of a Java that can only say its version. */
+  private Path fakeJava(String version) throws IOException {
+    Path home = folder.resolve("old java");
+    Path java = Files.createDirectories(home.resolve("bin")).resolve("java");
+    Files.writeString(java, "#!/bin/sh\necho 'openjdk version \"" + version + "\"' >&2\n");
+    Files.setPosixFilePermissions(java, PosixFilePermissions.fromString("rwx------"));
+    return home;
+  }
+}
