@@ -141,10 +141,14 @@
           <artifactId>maven-surefire-plugin</artifactId>
           <version>3.6.1</version>
           <configuration>
-            <argLine>-XX:+UseSerialGC -XX:TieredStopAtLevel=1 --enable-native-access=ALL-UNNAMED</argLine>
+            <argLine>-XX:+UseSerialGC -XX:TieredStopAtLevel=1 --enable-native-access=ALL-UNNAMED
+              -Dio.netty.customResourceLeakDetector=io.netty.util.LeakPresenceDetector</argLine>
             <redirectTestOutputToFile>true</redirectTestOutputToFile>
             <properties>
-              <configurationParameters>junit.jupiter.execution.timeout.default = 2m</configurationParameters>
+              <configurationParameters>
+                junit.jupiter.execution.timeout.default = 2m
+                junit.jupiter.extensions.autodetection.enabled = true
+              </configurationParameters>
             </properties>
           </configuration>
         </plugin>

@@ -85,6 +85,7 @@
               <includes>
                 <include>dev/culvert/testing/**</include>
                 <include>frp/**</include>
+                <include>META-INF/services/*</include>
                 <include>logback-test.xml</include>
               </includes>
             </configuration>

@@ -1,0 +1,233 @@
+package dev.culvert.proto.yamux;
+
+import static java.util.concurrent.TimeUnit.SECONDS;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Network;
+import dev.culvert.testing.Ear;
+import dev.culvert.testing.Pipe;
+import dev.culvert.testing.User;
+import io.netty.channel.embedded.EmbeddedChannel;
+import java.io.ByteArrayOutputStream;
+import java.nio.ByteBuffer;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.HashSet;
+import java.util.HexFormat;
+import java.util.List;
+import java.util.Random;
+import java.util.Set;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
+
+class MuxTest {
+  private final EmbeddedChannel clock = new EmbeddedChannel();
+  private final Pipe near = new Pipe(clock.eventLoop());
+  private final Pipe far = near.connect();
+  private final Budget budget = new Budget(4 << 20);
+  private final List<Connection> accepted = new ArrayList<>();
+  private Throwable failure;
+  private final Mux client = new Mux(near, Mux.Role.CLIENT, budget, new Mux.Listener() {});
+  private final Mux relay =
+      new Mux(
+          far,
+          Mux.Role.RELAY,
+          budget,
+          new Mux.Listener() {
+            @Override
+            public void onStream(Connection stream) {
+              accepted.add(stream);
+            }
+
+            @Override
+            public void onEnd(Throwable cause) {
+              failure = cause;
+            }
+          });
+
+  @BeforeEach
+  void start() {
+    clock.freezeTime();
+    client.start(Duration.ZERO);
+    relay.start(Duration.ofSeconds(30));
+  }
+
+  @AfterEach
+  void everythingIsGivenBack() {
+    accepted.forEach(Connection::abort);
+    client.close();
+    relay.close();
+    near.abort();
+    far.abort();
+    assertThat(budget.take(4 << 20)).isTrue();
+    assertThat(budget.take(1)).isFalse();
+  }
+
+  @ParameterizedTest
+  @ValueSource(ints = {1, 2, 3, 4, 5, 6, 7, 8})
+  void streamsArriveWholeHoweverTheyAreCutAndPaused(int seed) {
+    Random random = new Random(seed);
+    List<Connection> streams = Stream.generate(client::open).limit(5).toList();
+    List<ByteArrayOutputStream> written =
+        Stream.generate(ByteArrayOutputStream::new).limit(5).toList();
+    settle();
+    List<Ear> ears = accepted.stream().map(Ear::on).toList();
+    for (int step = 0; step < 1500; step++) {
+      int i = random.nextInt(5);
+      int size = 1 + random.nextInt(1 << random.nextInt(17));
+      switch (random.nextInt(8)) {
+        case 0 -> {
+          written.get(i).writeBytes(User.noise(size));
+          send(streams.get(i), size);
+        }
+        case 1 -> accepted.get(i).pause();
+        case 2 -> accepted.get(i).resume();
+        case 3 -> far.carry(size);
+        case 4 -> clock.runPendingTasks();
+        default -> near.carry(size);
+      }
+    }
+    streams.forEach(Connection::close);
+    accepted.forEach(Connection::resume);
+    settle();
+    for (int i = 0; i < 5; i++) {
+      assertThat(Arrays.mismatch(ears.get(i).bytes.toByteArray(), written.get(i).toByteArray()))
+          .isEqualTo(-1);
+      assertThat(ears.get(i).ended).isTrue();
+      assertThat(ears.get(i).failure).isNull();
+    }
+  }
+
+  @Test
+  void aStalledStreamTakesOneWindowAndHoldsNobodyUp() {
+    Connection stalled = client.open();
+    Connection other = client.open();
+    send(stalled, 1 << 20);
+    send(other, 1 << 20);
+    settle();
+    Ear ear = Ear.on(accepted.get(1));
+    settle();
+    assertThat(ear.bytes.size()).isEqualTo(1 << 20);
+    assertThat(stalled.writable()).isFalse();
+    assertThat(Ear.on(accepted.get(0)).bytes.size()).isEqualTo(Frame.INITIAL_WINDOW);
+  }
+
+  @Test
+  void aKeystrokeDoesNotWaitBehindAnotherStreamsBacklog() {
+    Connection bulk = client.open();
+    Connection typing = client.open();
+    settle();
+    Ear download = Ear.on(accepted.get(0));
+    Ear keys = Ear.on(accepted.get(1));
+    send(bulk, 1 << 20);
+    send(typing, 1);
+    while (keys.bytes.size() == 0) {
+      clock.runPendingTasks();
+      near.carry(1024);
+    }
+    assertThat(download.bytes.size()).isLessThan(Frame.INITIAL_WINDOW * 3 / 4);
+  }
+
+  @Test
+  void aResetBreaksOnlyItsStream() {
+    Connection doomed = client.open();
+    Connection other = client.open();
+    settle();
+    List<Ear> ears = accepted.stream().map(Ear::on).toList();
+    doomed.abort();
+    send(other, 10);
+    settle();
+    assertThat(ears.get(0).failure).hasMessageContaining("reset");
+    assertThat(ears.get(1).bytes.size()).isEqualTo(10);
+  }
+
+  @Test
+  void aLostTransportBreaksEveryStream() {
+    send(client.open(), 1 << 20);
+    settle();
+    near.abort();
+    settle();
+    assertThat(Ear.on(accepted.get(0)).failure).isNotNull();
+    assertThat(failure).isNotNull();
+  }
+
+  @Test
+  void anAnsweredPingKeepsTheMuxAndAnUnansweredOneEndsIt() {
+    advance(30);
+    settle();
+    advance(30);
+    assertThat(failure).isNull();
+    advance(10);
+    assertThat(failure).hasMessageContaining("no answer to a ping");
+  }
+
+  @ParameterizedTest
+  @CsvSource({
+    "01 00 0000 00000001 00000000, not a yamux frame",
+    "00 04 0000 00000001 00000000, not a yamux frame",
+    "00 00 0001 00000001 ffffffff, out of range",
+    "00 00 0001 00000001 00040001, overran the window",
+    "00 01 0001 00000001 7fffffff, out of range",
+    "00 01 0001 00000002 00000000, bad id",
+    "00 01 0001 00000000 00000000, bad id",
+    "00 01 0001 00000001 00000000 00 01 0001 00000001 00000000, bad id",
+    "00 03 0000 00000000 00000001, went away"
+  })
+  void aBadFrameEndsTheMux(String frames, String reason) {
+    far.arrive(HexFormat.of().parseHex(frames.replace(" ", "")));
+    assertThat(failure).hasMessageContaining(reason);
+  }
+
+  @Test
+  void aPeerThatPingsAndNeverReadsIsDropped() {
+    byte[] pings = HexFormat.of().parseHex("000200010000000000000000".repeat(10_000));
+    for (int i = 0; i < 20; i++) {
+      far.arrive(pings);
+      clock.runPendingTasks();
+    }
+    assertThat(failure).hasMessageContaining("reads no answers");
+  }
+
+  @ParameterizedTest
+  @ValueSource(ints = {1, 2, 3, 4, 5, 6, 7, 8})
+  void framesInAnyOrderRaiseNothingButAProtocolError(int seed) {
+    Random random = new Random(seed);
+    Set<Integer> opened = new HashSet<>();
+    for (int i = 0; i < 2000; i++) {
+      int type = random.nextInt(3);
+      int id = 1 + 2 * random.nextInt(200);
+      int flags =
+          (random.nextInt(16) & random.nextInt(16) & ~Frame.SYN) | (opened.add(id) ? Frame.SYN : 0);
+      int length = random.nextInt(100);
+      ByteBuffer frame = ByteBuffer.allocate(Frame.SIZE + (type == Frame.DATA ? length : 0));
+      far.arrive(frame.putInt(type << 16 | flags).putInt(id).putInt(length).array());
+      if (!accepted.isEmpty() && random.nextInt(10) == 0) {
+        accepted.get(random.nextInt(accepted.size())).close();
+      }
+    }
+    assertThat(failure).isNull();
+  }
+
+  private static void send(Connection stream, int size) {
+    stream.write(Network.ALLOCATOR.directBuffer().writeBytes(User.noise(size)));
+    stream.flush();
+  }
+
+  private void advance(int seconds) {
+    clock.advanceTimeBy(seconds, SECONDS);
+    clock.runPendingTasks();
+  }
+
+  private void settle() {
+    do {
+      clock.runPendingTasks();
+    } while (near.carry(Integer.MAX_VALUE) | far.carry(Integer.MAX_VALUE));
+  }
+}
