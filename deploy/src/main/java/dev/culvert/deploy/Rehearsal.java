@@ -15,9 +15,9 @@ import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
 
 /**
- * Makes a distribution's class-data-sharing archives, {@code lib/cds/<subcommand>.jsa}. It carries
- * one session through a relay and a client on loopback, and each JVM saves the classes that it has
- * used as it exits.
+ * Makes a distribution's class-data-sharing archives, {@code lib/cds/<subcommand>-<Java
+ * version>.jsa}. It carries one session through a relay and a client on loopback, and each JVM
+ * saves the classes that it has used as it exits.
  */
 final class Rehearsal {
   private static final InetAddress LOOPBACK = InetAddress.getLoopbackAddress();
@@ -102,7 +102,7 @@ final class Rehearsal {
       Path folder = Files.createDirectories(home.resolve("lib/cds"));
       config = Files.writeString(Files.createTempFile("culvert", ".toml"), settings);
       draft = folder.resolve(subcommand + ".draft");
-      archive = folder.resolve(subcommand + ".jsa");
+      archive = folder.resolve(subcommand + "-" + Runtime.version().feature() + ".jsa");
       Files.deleteIfExists(archive);
       ProcessBuilder builder =
           new ProcessBuilder(home + "/bin/culvert", subcommand, "-c", config.toString())

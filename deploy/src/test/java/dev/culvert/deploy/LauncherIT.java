@@ -59,8 +59,9 @@ class LauncherIT extends Testbed {
         Files.copy(file, copy, NOFOLLOW_LINKS, COPY_ATTRIBUTES);
       }
     }
-    Files.deleteIfExists(moved.resolve("lib/cds/client.jsa"));
-    Files.writeString(moved.resolve("lib/cds/client.jsa"), "not an archive");
+    Path archive = moved.resolve("lib/cds/client-" + Runtime.version().feature() + ".jsa");
+    Files.deleteIfExists(archive);
+    Files.writeString(archive, "not an archive");
 
     for (String role : List.of("frps", "frpc")) {
       assertThat(verify(Peer.isolated(moved.resolve("bin/culvert-" + role))))
@@ -78,6 +79,16 @@ class LauncherIT extends Testbed {
     command.environment().put("CULVERT_JAVA_OPTS", "-Xlog:class+load");
 
     assertThat(verify(command)).contains("dev.culvert.cli.Main source: shared objects file");
+  }
+
+  @Test
+  void givesALaterJavaNativeAccessButNoArchive() throws IOException {
+    ProcessBuilder command = CULVERT.command("frps");
+    command.environment().put("JAVA_HOME", fakeJava("99.0.1").toString());
+
+    assertThat(verify(command))
+        .contains("--enable-native-access=ALL-UNNAMED", "--sun-misc-unsafe-memory-access=allow")
+        .doesNotContain("SharedArchiveFile");
   }
 
   @Test
@@ -133,11 +144,11 @@ class LauncherIT extends Testbed {
     return role + ": the configuration file " + CONFIG + " syntax is ok\n";
   }
 
-  /** Returns the home of a Java that can only say its version. */
+  /** Returns the home of a Java that only prints its version and its arguments. */
   private Path fakeJava(String version) throws IOException {
-    Path home = folder.resolve("old java");
+    Path home = folder.resolve("fake java");
     Path java = Files.createDirectories(home.resolve("bin")).resolve("java");
-    Files.writeString(java, "#!/bin/sh\necho 'openjdk version \"" + version + "\"' >&2\n");
+    Files.writeString(java, "#!/bin/sh\necho 'openjdk version \"" + version + "\"' \"$@\" >&2\n");
     Files.setPosixFilePermissions(java, PosixFilePermissions.fromString("rwx------"));
     return home;
   }
