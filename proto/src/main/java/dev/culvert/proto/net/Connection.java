@@ -24,6 +24,11 @@ public abstract class Connection {
   private static final Logger log = LoggerFactory.getLogger(Connection.class);
   private static final Duration DRAIN_DEADLINE = Duration.ofMinutes(5);
 
+  /**
+   * A peer may have to finish a write before it sees our end. Past this much, it is not going to.
+   */
+  private static final int MOST_DISCARDED = 32 << 20;
+
   /** Hears from a connection until its owner closes it. */
   public interface Listener {
     /**
@@ -47,6 +52,7 @@ public abstract class Connection {
   private @Nullable Listener listener;
   private @Nullable Throwable failure;
   private @Nullable Future<?> drainDeadline;
+  private int discarded;
   private boolean paused;
   private boolean delivering;
   private boolean ended;
@@ -125,7 +131,11 @@ public abstract class Connection {
   /** Takes ownership of bytes from the peer. */
   protected final void received(ByteBuf data) {
     if (closed || ended) {
+      discarded += data.readableBytes();
       data.release();
+      if (discarded > MOST_DISCARDED) {
+        doAbort();
+      }
     } else if (wantsData() && !delivering && inbox.isEmpty()) {
       deliver(data);
       reportEnd();

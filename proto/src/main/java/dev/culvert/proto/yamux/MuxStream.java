@@ -22,11 +22,6 @@ final class MuxStream extends Connection {
   /** How long a closed stream waits for credit and for the peer's FIN, as stock yamux does. */
   private static final Duration CLOSE_DEADLINE = Duration.ofMinutes(5);
 
-  /**
-   * A peer may have to finish a write before it reads our FIN. Past this much, it is not going to.
-   */
-  private static final int MOST_DISCARDED = 32 << 20;
-
   final int id;
 
   /** Whether the writer, or the mux's read batch, has this stream on its list. */
@@ -40,7 +35,7 @@ final class MuxStream extends Connection {
   private final ByteQueue outbox = new ByteQueue();
   private @Nullable Future<?> deadline;
   private int credit = Frame.INITIAL_WINDOW;
-  private int discarded;
+
   private boolean finSent;
   private boolean finReceived;
   private boolean gone;
@@ -136,13 +131,7 @@ final class MuxStream extends Connection {
 
   void onPayload(ByteBuf payload) {
     window.spend(payload.readableBytes());
-    if (isClosed()) {
-      discarded += payload.readableBytes();
-    }
     received(payload);
-    if (discarded > MOST_DISCARDED) {
-      doAbort();
-    }
   }
 
   void onReadBatchEnd() {
