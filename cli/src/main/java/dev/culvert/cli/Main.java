@@ -26,6 +26,9 @@ public final class Main {
   public static void main(String[] args) {
     // Or picocli loads java.sql and java.time for converters that no flag needs.
     System.setProperty("picocli.converters.excludes", "java\\.(sql|time)\\..*");
+    // Or Netty searches the interfaces for a MAC address to put in channel ids, which we never
+    // show, and warns where there is none.
+    System.setProperty("io.netty.machineId", "00:00:00:00:00:00");
     Logging.warningsOnly();
     System.exit(run(List.of(args), printer(System.out), printer(System.err)));
   }
