@@ -18,6 +18,7 @@ import picocli.CommandLine.Option;
     description = "Runs Culvert and its peers on the same work, and prints a Markdown table.",
     footer = "%n'bench/run jmh [JMH's options]' runs the microbenchmarks instead.")
 final class Bench implements Callable<Integer> {
+  private static final int STOPPED = 130;
   private static final Path ROOT = Path.of(System.getProperty("culvert.root", "."));
 
   private static final List<Contender> CONTENDERS =
@@ -105,6 +106,9 @@ final class Bench implements Callable<Integer> {
         Vm vm = Vm.start()) {
       results =
           schedule.run(work, present.stream().map(c -> new Entrant(c, workspace, vm)).toList());
+    } catch (InterruptedException signalled) {
+      System.err.println("Stopped before the end, so there is no report.");
+      return STOPPED;
     }
     List<Row> table = work.stream().flatMap(each -> each.rows().stream()).toList();
     System.out.println(header);

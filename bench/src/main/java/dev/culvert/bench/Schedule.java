@@ -45,6 +45,9 @@ record Schedule(int rounds, Duration length, Duration warmUp) {
         try {
           turn.take(each, entrant);
         } catch (IOException e) {
+          if (Thread.interrupted()) {
+            throw new InterruptedException();
+          }
           String failure = "%s, %s: %s".formatted(entrant.name(), each.name(), e.getMessage());
           System.err.println("FAILED: " + failure);
           results.fail(entrant.name(), each.rows(), failure);

@@ -29,7 +29,13 @@ final class Workspace implements AutoCloseable {
 
   static Workspace open() throws IOException {
     Workspace workspace = new Workspace(Files.createTempDirectory("culvert-bench-"));
-    Runtime.getRuntime().addShutdownHook(new Thread(workspace::close));
+    Thread owner = Thread.currentThread();
+    Runnable abort =
+        () -> {
+          owner.interrupt(); // or it would blame the contenders for the sessions that now end
+          workspace.close();
+        };
+    Runtime.getRuntime().addShutdownHook(new Thread(abort));
     return workspace;
   }
 
