@@ -104,6 +104,7 @@ public final class SnappyFrames implements Codec {
     } finally {
       snappy.reset();
     }
+    require(!block.isWritable()); // Netty takes a block that is cut short for one with more to come
     return block;
   }
 

@@ -17,6 +17,7 @@ import org.bouncycastle.asn1.pkcs.PrivateKeyInfo;
 import org.bouncycastle.asn1.x9.X9ObjectIdentifiers;
 import org.bouncycastle.cert.X509CertificateHolder;
 import org.bouncycastle.cert.jcajce.JcaX509CertificateConverter;
+import org.bouncycastle.openssl.PEMException;
 import org.bouncycastle.openssl.PEMKeyPair;
 import org.bouncycastle.openssl.PEMParser;
 import org.bouncycastle.openssl.jcajce.JcaPEMKeyConverter;
@@ -46,9 +47,14 @@ public final class Pem {
     for (Object entry : entries(file)) {
       Object key = entry instanceof PEMKeyPair pair ? pair.getPrivateKeyInfo() : entry;
       if (key instanceof PrivateKeyInfo info) {
-        return new JcaPEMKeyConverter()
-            .setAlgorithmMapping(X9ObjectIdentifiers.id_ecPublicKey, "EC")
-            .getPrivateKey(info);
+        try {
+          return new JcaPEMKeyConverter()
+              .setAlgorithmMapping(X9ObjectIdentifiers.id_ecPublicKey, "EC")
+              .getPrivateKey(info);
+        } catch (PEMException e) {
+          throw new IOException(
+              file + " holds a private key that cannot be used: " + e.getMessage(), e);
+        }
       }
     }
     throw new IOException(file + " holds no unencrypted PEM private key");

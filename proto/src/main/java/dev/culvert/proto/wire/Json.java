@@ -30,7 +30,10 @@ import java.util.Map;
 public final class Json {
   // Field names come from strangers, so they must not fill a shared table.
   private static final JsonFactory FACTORY =
-      JsonFactory.builder().disable(JsonFactory.Feature.INTERN_FIELD_NAMES).build();
+      JsonFactory.builder()
+          .disable(JsonFactory.Feature.CANONICALIZE_FIELD_NAMES)
+          .disable(JsonFactory.Feature.CHARSET_DETECTION)
+          .build();
 
   private static final ClassValue<Shape> SHAPES =
       new ClassValue<>() {
