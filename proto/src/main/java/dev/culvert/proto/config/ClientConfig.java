@@ -1,6 +1,5 @@
 package dev.culvert.proto.config;
 
-import dev.culvert.proto.config.source.TextFile;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
@@ -97,8 +96,7 @@ public record ClientConfig(
 
   /** Loads text in any format, strictly and with no environment. Warnings are dropped. */
   public static ClientConfig parse(String text) {
-    ConfigLoader loader = new ConfigLoader(Map.of(), true);
-    return loader.client(loader.parse("config", () -> new TextFile(text, false))).config();
+    return new ConfigLoader(Map.of(), true).client("config", text).config();
   }
 
   static ClientConfig read(Table root) {

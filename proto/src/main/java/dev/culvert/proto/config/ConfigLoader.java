@@ -39,7 +39,12 @@ public final class ConfigLoader {
     return relay(Source.of(sourceName, tree));
   }
 
-  Loaded<RelayConfig> relay(Source source) {
+  /** Loads text in any format. */
+  public Loaded<RelayConfig> relay(String sourceName, String text) {
+    return relay(parse(sourceName, () -> new TextFile(text)));
+  }
+
+  private Loaded<RelayConfig> relay(Source source) {
     return bind(source, Role.RELAY, RelayConfig::read);
   }
 
@@ -52,7 +57,12 @@ public final class ConfigLoader {
     return client(Source.of(sourceName, tree));
   }
 
-  Loaded<ClientConfig> client(Source source) {
+  /** Loads text in any format. */
+  public Loaded<ClientConfig> client(String sourceName, String text) {
+    return client(parse(sourceName, () -> new TextFile(text)));
+  }
+
+  private Loaded<ClientConfig> client(Source source) {
     return bind(
         source,
         Role.CLIENT,
@@ -65,7 +75,7 @@ public final class ConfigLoader {
         });
   }
 
-  Source parse(String name, Supplier<TextFile> file) {
+  private Source parse(String name, Supplier<TextFile> file) {
     try {
       return Source.parse(name, file.get(), env);
     } catch (SourceException e) {

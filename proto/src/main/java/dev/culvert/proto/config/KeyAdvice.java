@@ -26,6 +26,11 @@ final class KeyAdvice {
    */
   String about(String table, Node.Entry entry) {
     String key = entry.key();
+    if (role == Role.CLIENT && table.isEmpty() && isProxy(entry.value())) {
+      return "unknown key "
+          + Spelling.shown(key)
+          + ": start each proxy with [[proxies]], and give it a name = line";
+    }
     // An unknown table is best recognised by a key inside it.
     String inside = "";
     Node value = entry.value();
@@ -34,8 +39,18 @@ final class KeyAdvice {
       value = fields.entries().get(0).value();
     }
     // In YAML, {token:secret} is one key with no value.
-    String shown = Spelling.shown(key.split(":", 2)[0]);
-    return "unknown key " + table + shown + inside + advice(table, key, inside);
+    String[] halves = key.split(":", 2);
+    String advice =
+        halves.length > 1 ? ": put a space after the colon" : advice(table, key, inside);
+    return "unknown key " + table + Spelling.shown(halves[0]) + inside + advice;
+  }
+
+  private static boolean isProxy(Node node) {
+    if (node instanceof Node.Items items) {
+      return items.entries().stream().anyMatch(item -> isProxy(item.value()));
+    }
+    return node instanceof Node.Fields fields
+        && fields.entries().stream().anyMatch(e -> Spelling.plain(e.key()).equals("localport"));
   }
 
   private String advice(String table, String key, String inside) {
@@ -67,7 +82,10 @@ final class KeyAdvice {
     List<String> homes =
         keys(role).stream().filter(known -> Spelling.plain(known).endsWith(ending)).toList();
     if (!homes.isEmpty()) {
-      return ": it is in the wrong table; did you mean " + String.join(" or ", homes) + "?";
+      List<String> below = homes.stream().filter(home -> home.startsWith(table)).toList();
+      return ": it is in the wrong table; did you mean "
+          + String.join(" or ", below.isEmpty() ? homes : below)
+          + "?";
     }
     List<String> neighbours =
         keys(role).stream()

@@ -157,6 +157,11 @@ final class LegacyIni {
     if (role == Role.CLIENT && proxyKeys.containsKey(key)) {
       return ": move it into the section of a proxy";
     }
+    for (Map.Entry<String, String> known : paths.entrySet()) {
+      if (known.getValue().equalsIgnoreCase(key)) {
+        return ": [common] makes this an INI file, where it is called " + known.getKey();
+      }
+    }
     return Spelling.suggestion(key, paths.keySet());
   }
 

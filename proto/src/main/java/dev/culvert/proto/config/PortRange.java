@@ -13,6 +13,11 @@ public record PortRange(int start, int end) {
   /** Reads a list of tables or, from INI and flags, text such as {@code 2000-3000,3001}. */
   static List<PortRange> readAll(Table parent, String key) {
     Value value = parent.get(key);
+    if (value.node() instanceof Node.Scalar) {
+      value.error(
+          "must be a list of ranges, as in [{ start = 2000, end = 3000 }, { single = 22 }]");
+      return List.of();
+    }
     if (!(value.node() instanceof Node.Untyped)) {
       return parent.tables(key).stream().map(PortRange::read).toList();
     }

@@ -1,6 +1,5 @@
 package dev.culvert.proto.config;
 
-import dev.culvert.proto.config.source.TextFile;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
@@ -70,8 +69,7 @@ public record RelayConfig(
 
   /** Loads text in any format, strictly and with no environment. Warnings are dropped. */
   public static RelayConfig parse(String text) {
-    ConfigLoader loader = new ConfigLoader(Map.of(), true);
-    return loader.relay(loader.parse("config", () -> new TextFile(text, false))).config();
+    return new ConfigLoader(Map.of(), true).relay("config", text).config();
   }
 
   static RelayConfig read(Table root) {

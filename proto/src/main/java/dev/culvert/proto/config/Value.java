@@ -26,6 +26,9 @@ final class Value {
   private static final Pattern YES = Pattern.compile("(?i)true|t|yes|y|on|1");
   private static final Pattern NO = Pattern.compile("(?i)false|f|no|n|off|0");
   private static final Pattern PLACEHOLDER = Pattern.compile("\\$\\{\\w+}|<[\\w -]+>");
+  private static final String FILL_IN =
+      "write the value, or {{ .Envs.NAME }} for an environment variable";
+  private static final Pattern TRAILING_COMMENT = Pattern.compile("\\s[#;]");
   private static final Pattern HOST =
       Pattern.compile("[^\\s/:\"'#@]+|[\\p{XDigit}.]*:[\\p{XDigit}.]*:[\\p{XDigit}:.]*(%\\S+)?");
 
@@ -85,28 +88,32 @@ final class Value {
       return fallback;
     }
     if (PLACEHOLDER.matcher(text).matches()) {
-      warn(
-          "looks like an unfilled placeholder, and is used as it stands: a variable is written {{ .Envs.NAME }}");
+      warn("looks like an unfilled placeholder, and is used as it stands: " + FILL_IN);
+    }
+    if (isUntyped() && origin().line() > 0 && TRAILING_COMMENT.matcher(text).find()) {
+      warn("includes what looks like a comment: in INI, give a comment its own line");
     }
     return text.isEmpty() ? fallback : text;
   }
 
-  /** A secret that a template left empty would turn a check off, so that is an error. */
+  /** A secret that a slip left empty would turn a check off, so that is an error. */
   Secret secret() {
-    String text = text();
+    String text = filledIn("");
     String variable = entry.origin().blankVariable();
     if (written && text.isBlank() && !variable.isEmpty()) {
       error(
           "is empty, and so is the environment variable "
               + variable
               + ": set it, or remove the key to do without");
+    } else if (written && node() instanceof Node.Nothing) {
+      error("has no value: write it in quotes, since # starts a comment, or remove the key");
     }
     return new Secret(text);
   }
 
   /** A host name or an IP address. */
   String host(String fallback) {
-    String host = text(fallback).replaceFirst("^\\[(.*)]$", "$1");
+    String host = filledIn(fallback).replaceFirst("^\\[(.*)]$", "$1");
     if (!host.isEmpty() && !HOST.matcher(host).matches()) {
       error("must be a host name or an IP address alone, with no scheme, port, space or comment");
     }
@@ -203,7 +210,7 @@ final class Value {
       return parts();
     }
     if (isUntyped()) {
-      return Arrays.stream(text().split(",", -1))
+      return Arrays.stream(text().split("\\h*,\\h*", -1))
           .filter(item -> !item.isBlank())
           .map(item -> part(new Node.Entry("", new Node.Untyped(item.strip()), entry.origin())))
           .toList();
@@ -246,6 +253,16 @@ final class Value {
   /** An error in strict mode, and otherwise a warning. */
   void stray(String problem) {
     table.stray(entry.origin(), name + " " + problem);
+  }
+
+  /**
+   * Text for which a placeholder cannot be meant: no host has one for a name, and all can guess it.
+   */
+  private String filledIn(String fallback) {
+    if (PLACEHOLDER.matcher(literal()).matches() && !usesUnsetVariable()) {
+      error("is an unfilled placeholder: " + FILL_IN);
+    }
+    return text(fallback);
   }
 
   private void mistyped(String expected) {

@@ -87,6 +87,8 @@ final class Expansion {
     String cause = complaint;
     if (unset.isPresent()) {
       cause = unset.get();
+    } else if (line.strip().startsWith("```")) {
+      cause = "a Markdown fence was copied along with the settings: remove each ``` line";
     } else if (line.split("#", 2)[0].chars().anyMatch(c -> CURLY_QUOTES.indexOf(c) >= 0)) {
       return typographicQuote(outputLine);
     } else if (invisible.find()) {

@@ -5,6 +5,7 @@ import java.util.Collection;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import org.jspecify.annotations.Nullable;
@@ -15,6 +16,8 @@ import org.jspecify.annotations.Nullable;
  * @param legacy whether the tree holds INI sections, whose keys have their old names
  */
 public record Source(String name, Node.Fields root, boolean legacy, List<String> warnings) {
+  private static final String GUESSED =
+      "this line is not UTF-8, and was read as Windows-1252: save the file as UTF-8";
   private static final Pattern COMMON_SECTION = Pattern.compile("(?im)^\\h*\\[\\h*common\\h*]");
   private static final Pattern FIRST_STATEMENT = Pattern.compile("(?m)^\\h*+([^#\\n].*)");
   private static final Pattern YAML_START =
@@ -33,8 +36,11 @@ public record Source(String name, Node.Fields root, boolean legacy, List<String>
     boolean legacy = COMMON_SECTION.matcher(text.text()).find();
     Node.Fields root = legacy ? IniFormat.parse(text) : parseModern(text);
     List<String> warnings = new ArrayList<>();
-    if (file.guessed()) {
-      warnOfGuesses(root.entries(), warnings);
+    if (root.entries().isEmpty()) {
+      warnings.add(new Origin(name, 0).say("there are no settings here, so every default applies"));
+    }
+    if (!file.guessedLines().isEmpty()) {
+      warnOfGuesses(root.entries(), file.guessedLines(), warnings);
     }
     return new Source(name, root, legacy, warnings);
   }
@@ -67,22 +73,19 @@ public record Source(String name, Node.Fields root, boolean legacy, List<String>
   }
 
   /** A wrong guess at the code page is harmless in comments, so only values are reported. */
-  private static void warnOfGuesses(List<Node.Entry> entries, List<String> warnings) {
+  private static void warnOfGuesses(
+      List<Node.Entry> entries, Set<Integer> lines, List<String> warnings) {
     for (Node.Entry entry : entries) {
       String text = entry.key();
       if (entry.value() instanceof Node.Fields fields) {
-        warnOfGuesses(fields.entries(), warnings);
+        warnOfGuesses(fields.entries(), lines, warnings);
       } else if (entry.value() instanceof Node.Items items) {
-        warnOfGuesses(items.entries(), warnings);
+        warnOfGuesses(items.entries(), lines, warnings);
       } else {
         text += entry.value();
       }
-      if (text.chars().anyMatch(c -> c > 127)) {
-        warnings.add(
-            entry
-                .origin()
-                .say(
-                    "this line is not UTF-8, and was read as Windows-1252: save the file as UTF-8"));
+      if (lines.contains(entry.origin().line()) && text.chars().anyMatch(c -> c > 127)) {
+        warnings.add(entry.origin().say(GUESSED));
       }
     }
   }

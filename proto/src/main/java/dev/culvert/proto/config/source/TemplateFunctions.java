@@ -49,8 +49,12 @@ final class TemplateFunctions {
   }
 
   static Object call(String name, List<Expression> arguments, TemplateScope scope) {
-    return Objects.requireNonNull(FUNCTIONS.get(name))
-        .apply(new TemplateFunctions(name, arguments, scope));
+    TemplateFunctions call = new TemplateFunctions(name, arguments, scope);
+    Object result = Objects.requireNonNull(FUNCTIONS.get(name)).apply(call);
+    if (result instanceof String text && text.length() > TextFile.MAX_SIZE) {
+      throw call.mistake("gives more than 8 MiB");
+    }
+    return result;
   }
 
   static boolean isTrue(Object value) {

@@ -167,11 +167,11 @@ final class TemplateParser {
       variables.add(next().text());
       declares = next().is(":=");
     }
-    Expression expression = command(null);
-    while (accept("|")) {
-      expression = command(expression);
-    }
-    return new Pipeline(variables, declares, expression);
+    return new Pipeline(variables, declares, pipe(command(null)));
+  }
+
+  private Expression pipe(Expression input) {
+    return accept("|") ? nested(() -> pipe(command(input))) : input;
   }
 
   /** A value that is piped in becomes the last argument. */

@@ -10,13 +10,15 @@ import java.nio.file.AccessDeniedException;
 import java.nio.file.Files;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
+import java.util.HashSet;
+import java.util.Set;
 
 /**
  * A file's text, however an editor saved it.
  *
- * @param guessed whether the bytes were not Unicode, and were read as Windows-1252
+ * @param guessedLines those, from 1, that were not Unicode and were read as Windows-1252
  */
-public record TextFile(String text, boolean guessed) {
+public record TextFile(String text, Set<Integer> guessedLines) {
   static final int MAX_SIZE = 8 << 20;
 
   /** Throws {@link SourceException}, naming the file, if it cannot be read. */
@@ -43,13 +45,28 @@ public record TextFile(String text, boolean guessed) {
     text = text.replace("\uFEFF", "").replace("\r\n", "\n").replace('\r', '\n');
   }
 
+  public TextFile(String text) {
+    this(text, Set.of());
+  }
+
   private static TextFile decode(byte[] bytes) {
-    try {
-      return new TextFile(
-          unicodeForm(bytes).newDecoder().decode(ByteBuffer.wrap(bytes)).toString(), false);
-    } catch (CharacterCodingException e) {
-      return new TextFile(new String(bytes, Charset.forName("windows-1252")), true);
+    Charset form = unicodeForm(bytes);
+    if (!form.equals(StandardCharsets.UTF_8)) {
+      return new TextFile(new String(bytes, form));
     }
+    // Line by line, so that one comment from another editor does not garble the UTF-8 around it.
+    String[] lines = new String(bytes, StandardCharsets.ISO_8859_1).split("\r\n?|\n", -1);
+    Set<Integer> guessed = new HashSet<>();
+    for (int i = 0; i < lines.length; i++) {
+      byte[] line = lines[i].getBytes(StandardCharsets.ISO_8859_1);
+      try {
+        lines[i] = form.newDecoder().decode(ByteBuffer.wrap(line)).toString();
+      } catch (CharacterCodingException e) {
+        lines[i] = new String(line, Charset.forName("windows-1252"));
+        guessed.add(i + 1);
+      }
+    }
+    return new TextFile(String.join("\n", lines), guessed);
   }
 
   /** Without a mark, the zero bytes of the first character, which is ASCII, tell the form. */

@@ -48,6 +48,9 @@ final class TomlFormat {
               ? ": keep a table's keys together, and start each proxy with [[proxies]]"
               : ": remove one, or add the [[proxies]] line that should part them");
     }
+    if (text.line(error.position().line()).strip().startsWith(";")) {
+      return "a comment starts with #; an INI file needs a [common] line";
+    }
     if (message.contains("escape")) {
       return "a backslash in double quotes starts an escape: use single quotes, as in 'C:\\frp'";
     }

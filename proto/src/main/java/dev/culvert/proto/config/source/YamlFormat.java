@@ -4,6 +4,8 @@ import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
 import org.jspecify.annotations.Nullable;
 import org.yaml.snakeyaml.LoaderOptions;
 import org.yaml.snakeyaml.composer.Composer;
@@ -24,6 +26,10 @@ final class YamlFormat {
   private static final int MAX_DEPTH = 50;
   private static final int MAX_NODES = 1_000_000;
 
+  /** YAML takes a no-break space for a letter, and then fails on some other line, or not at all. */
+  private static final Pattern FALSE_SPACE =
+      Pattern.compile("(?m)^[ -]*+(\\w++: *+)?[\\h&&[^ \\t]]");
+
   private final Expansion text;
   private int nodes;
 
@@ -32,6 +38,10 @@ final class YamlFormat {
   }
 
   static Node.Fields parse(Expansion text) {
+    Matcher space = FALSE_SPACE.matcher(text.text());
+    if (space.find()) {
+      throw forbidden(text, space.end() - 1);
+    }
     var document = compose(text);
     Node root = document == null ? new Node.Nothing() : new YamlFormat(text).node(document, 0);
     if (root instanceof Node.Fields fields) {
@@ -59,11 +69,15 @@ final class YamlFormat {
       var mark = unfinished ? e.getContextMark() : e.getProblemMark();
       throw text.syntaxError(mark == null ? 1 : mark.getLine() + 1, "invalid YAML: " + explain(e));
     } catch (ReaderException e) {
-      String before = text.text().substring(0, text.text().indexOf(e.getCodePoint()) + 1);
-      throw text.syntaxError((int) before.lines().count(), "invalid YAML: a forbidden character");
+      throw forbidden(text, text.text().indexOf(e.getCodePoint()));
     } catch (YAMLException e) {
       throw text.mistakeAtSource(0, "invalid YAML: it nests too deeply");
     }
+  }
+
+  private static SourceException forbidden(Expansion text, int index) {
+    int line = (int) text.text().substring(0, index + 1).lines().count();
+    return text.syntaxError(line, "invalid YAML: a forbidden character");
   }
 
   /** SnakeYAML's own messages quote the input, so they only choose among ours. */
