@@ -94,9 +94,18 @@ class WireIT extends Testbed {
     assertThat(assertTunnel(FRP, CULVERT_WITHOUT_NATIVES, List.of())).contains("NIO", "JDK");
   }
 
+  /** Keeps the fallbacks under test where frp is not installed. */
+  @Test
+  void neitherEndNeedsANativeLibrary() throws Exception {
+    assertThat(assertTunnel(CULVERT_WITHOUT_NATIVES, CULVERT_WITHOUT_NATIVES, List.of(MUTUAL_TLS)))
+        .contains("NIO", "JDK")
+        .doesNotContain("epoll", "BoringSSL");
+  }
+
   /** Returns what the two ends printed. */
   private String assertTunnel(Peer relayPeer, Peer clientPeer, List<Option> options)
       throws Exception {
+    clientPeer.command("frpc"); // to skip before a relay is started for nothing
     if (options.contains(MUTUAL_TLS)) {
       writeCertificates();
     }
