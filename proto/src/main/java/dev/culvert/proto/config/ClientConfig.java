@@ -1,5 +1,6 @@
 package dev.culvert.proto.config;
 
+import io.netty.util.NetUtil;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
@@ -53,12 +54,19 @@ public record ClientConfig(
                     + interval.toSeconds()
                     + " s)");
       }
+      if (interval.isZero() && !timeout.isZero() && timeoutKey.isSet()) {
+        timeoutKey.warn("has no effect without transport.heartbeatInterval");
+      }
+      Value from = transport.get("connectServerLocalIP");
+      if (from.isSet() && NetUtil.createByteArrayFromIpAddressString(from.host("")) == null) {
+        from.error("must be an IP address of this host");
+      }
       return new Transport(
           transport.get("wireProtocol").oneOf(WireProtocol.V1),
           transport.get("poolCount").integer(1, 1, Integer.MAX_VALUE),
           transport.get("dialServerTimeout").seconds(10),
           transport.get("dialServerKeepalive").secondsOrOff(7200),
-          transport.get("connectServerLocalIP").host(""),
+          from.host(""),
           tcpMux,
           transport.get("tcpMuxKeepaliveInterval").secondsOrOff(30),
           interval,

@@ -71,6 +71,16 @@ public final class ByteQueue {
     }
   }
 
+  /** Takes {@code data}, and returns the same bytes in a buffer that pins little else. */
+  static ByteBuf unpinned(ByteBuf data) {
+    if (!isScrap(data)) {
+      return data;
+    }
+    ByteBuf copy = Network.ALLOCATOR.directBuffer(data.readableBytes()).writeBytes(data);
+    data.release();
+    return copy;
+  }
+
   private static boolean isScrap(ByteBuf data) {
     ByteBuf whole = data.unwrap() == null ? data : data.unwrap();
     return data.readableBytes() < Math.max(1024, whole.capacity() / 8);

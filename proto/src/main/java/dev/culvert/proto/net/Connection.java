@@ -1,12 +1,9 @@
 package dev.culvert.proto.net;
 
-import static java.util.concurrent.TimeUnit.NANOSECONDS;
-
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.EventLoop;
 import java.io.IOException;
 import java.time.Duration;
-import java.util.concurrent.Future;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -51,7 +48,7 @@ public abstract class Connection {
   private final ByteQueue inbox = new ByteQueue();
   private @Nullable Listener listener;
   private @Nullable Throwable failure;
-  private @Nullable Future<?> drainDeadline;
+  private @Nullable Watchdog drainDeadline;
   private int discarded;
   private boolean paused;
   private boolean delivering;
@@ -165,7 +162,8 @@ public abstract class Connection {
     if (cause != null && (!ended || loop().isShuttingDown())) {
       broke(cause);
     } else if (cause != null && !endReported && !closed && drainDeadline == null) {
-      drainDeadline = loop().schedule(() -> broke(cause), DRAIN_DEADLINE.toNanos(), NANOSECONDS);
+      drainDeadline = new Watchdog(loop(), DRAIN_DEADLINE, () -> broke(cause));
+      drainDeadline.start();
     }
     ended = true;
     reportEnd();
@@ -179,6 +177,9 @@ public abstract class Connection {
   }
 
   private void deliver(ByteBuf first) {
+    if (drainDeadline != null) {
+      drainDeadline.feed();
+    }
     delivering = true;
     ByteBuf data = first;
     try {
@@ -222,7 +223,7 @@ public abstract class Connection {
     listener = null;
     inbox.clear();
     if (drainDeadline != null) {
-      drainDeadline.cancel(false);
+      drainDeadline.stop();
     }
   }
 }

@@ -45,6 +45,9 @@ public final class Network {
   private static final int LARGEST_READ = 256 * 1024;
   private static final WriteBufferWaterMark BACKLOG = new WriteBufferWaterMark(64 << 10, 256 << 10);
 
+  private static final WriteBufferWaterMark NO_BACKLOG = new WriteBufferWaterMark(1, 1);
+  private static final long MOST_UNSENT = 16 * 1024;
+
   private Network() {}
 
   /** The poller in use, for the start-up line. */
@@ -79,6 +82,17 @@ public final class Network {
     config.setRecvByteBufAllocator(new AdaptiveRecvByteBufAllocator(512, 2048, LARGEST_READ));
     config.setWriteBufferWaterMark(BACKLOG);
     config.setOption(ChannelOption.ALLOW_HALF_CLOSURE, true);
+  }
+
+  /**
+   * Keeps the queue of a socket that many streams share short, so that their writer decides who
+   * goes next. The socket is writable only while the kernel has taken all that it was given.
+   */
+  public static void share(Channel socket) {
+    socket.config().setWriteBufferWaterMark(NO_BACKLOG);
+    if (EPOLL) {
+      socket.config().setOption(EpollChannelOption.TCP_NOTSENT_LOWAT, MOST_UNSENT);
+    }
   }
 
   /** Has the kernel probe a peer that has been silent for {@code idle}; zero turns that off. */
@@ -130,6 +144,7 @@ public final class Network {
     if (failure instanceof ClosedChannelException) {
       return "connection closed";
     }
-    return Objects.requireNonNullElse(failure.getMessage(), failure.getClass().getSimpleName());
+    return Objects.requireNonNullElse(failure.getMessage(), failure.getClass().getSimpleName())
+        .replaceFirst("^\\w+\\(\\.\\.\\) failed[^:]*: ", ""); // the prefix of Netty's native errors
   }
 }

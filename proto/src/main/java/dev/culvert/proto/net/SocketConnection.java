@@ -26,6 +26,7 @@ public final class SocketConnection extends Connection {
 
   private final Channel channel;
   private @Nullable Future<?> deadline;
+  private boolean stalled; // whether the last flush left bytes behind
   private boolean inputEnded;
   private boolean outputEnded;
 
@@ -49,13 +50,14 @@ public final class SocketConnection extends Connection {
     if (isClosed() || !channel.isActive()) {
       data.release();
     } else {
-      channel.write(data, channel.voidPromise());
+      channel.write(stalled ? ByteQueue.unpinned(data) : data, channel.voidPromise());
     }
   }
 
   @Override
   public void flush() {
     channel.flush();
+    stalled = channel.bytesBeforeUnwritable() < channel.config().getWriteBufferHighWaterMark();
   }
 
   @Override

@@ -26,6 +26,13 @@ public record Identity(PrivateKey key, List<X509Certificate> chain) {
   /** Reads PEM files, and checks that they belong together. */
   public static Identity read(Path certFile, Path keyFile) throws IOException {
     Identity identity = new Identity(Pem.privateKey(keyFile), Pem.certificates(certFile));
+    if (!List.of("RSA", "EC").contains(identity.key.getAlgorithm())) {
+      throw new IOException(
+          keyFile
+              + " holds a key of type "
+              + identity.key.getAlgorithm()
+              + ": Culvert's TLS takes RSA and ECDSA keys");
+    }
     if (!identity.isPair()) {
       throw new IOException(keyFile + " is not the key of the first certificate in " + certFile);
     }
@@ -62,11 +69,7 @@ public record Identity(PrivateKey key, List<X509Certificate> chain) {
     try {
       Signature signature =
           Signature.getInstance(
-              switch (key.getAlgorithm()) {
-                case "RSA" -> "SHA256withRSA";
-                case "EC" -> "SHA256withECDSA";
-                default -> key.getAlgorithm();
-              });
+              key.getAlgorithm().equals("RSA") ? "SHA256withRSA" : "SHA256withECDSA");
       signature.initSign(key);
       byte[] signed = signature.sign();
       signature.initVerify(chain.get(0).getPublicKey());

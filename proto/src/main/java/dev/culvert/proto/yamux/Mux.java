@@ -41,7 +41,7 @@ public final class Mux {
       stream.abort();
     }
 
-    /** Bytes have arrived, of whatever kind. */
+    /** The peer has given a sign of life, of whatever kind. */
     default void onHeard() {}
 
     /** The peer or the network has ended the mux. Its streams break next. */
@@ -116,6 +116,11 @@ public final class Mux {
     streams.remove(stream.id);
   }
 
+  private void heard() {
+    lastHeard = loop().ticker().nanoTime();
+    listener.onHeard();
+  }
+
   private void expectAnswer() {
     long asked = loop().ticker().nanoTime();
     ping();
@@ -157,8 +162,7 @@ public final class Mux {
 
     @Override
     public void onData(ByteBuf in) throws IOException {
-      lastHeard = loop().ticker().nanoTime();
-      listener.onHeard();
+      heard();
       while (in.isReadable() && !closed) {
         if (frame == null) {
           readHeader(in);
@@ -185,6 +189,9 @@ public final class Mux {
 
     @Override
     public void onWritable() {
+      if (writer.unblock()) {
+        heard(); // only acknowledgements make room, and an answer may be stuck behind our data
+      }
       writer.flushNow();
     }
 

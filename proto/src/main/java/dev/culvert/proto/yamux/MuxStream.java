@@ -1,15 +1,13 @@
 package dev.culvert.proto.yamux;
 
-import static java.util.concurrent.TimeUnit.NANOSECONDS;
-
 import dev.culvert.proto.net.ByteQueue;
 import dev.culvert.proto.net.Connection;
 import dev.culvert.proto.net.Ending;
+import dev.culvert.proto.net.Watchdog;
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.EventLoop;
 import java.net.ProtocolException;
 import java.time.Duration;
-import java.util.concurrent.Future;
 import org.jspecify.annotations.Nullable;
 
 /** One yamux stream. It leaves its {@link Mux} when both ends have sent FIN, or on a reset. */
@@ -33,7 +31,7 @@ final class MuxStream extends Connection {
   private final MuxWriter writer;
   private final ReceiveWindow window;
   private final ByteQueue outbox = new ByteQueue();
-  private @Nullable Future<?> deadline;
+  private @Nullable Watchdog deadline;
   private int credit = Frame.INITIAL_WINDOW;
 
   private boolean finSent;
@@ -82,7 +80,8 @@ final class MuxStream extends Connection {
     demandChanged();
     writer.flushSoon();
     if (!gone) {
-      deadline = loop().schedule(this::doAbort, CLOSE_DEADLINE.toNanos(), NANOSECONDS);
+      deadline = new Watchdog(loop(), CLOSE_DEADLINE, this::doAbort);
+      deadline.start();
     }
   }
 
@@ -116,6 +115,9 @@ final class MuxStream extends Connection {
   /** The writer has passed on {@code bytes} from {@link #nextPayload}. */
   void sent(int bytes) {
     askForTurn();
+    if (deadline != null) {
+      deadline.feed();
+    }
     if (isClosed()) {
       finishIfSent();
     } else if (writable() && outbox.bytes() + bytes >= BACKLOG) {
@@ -151,6 +153,8 @@ final class MuxStream extends Connection {
     finReceived = true;
     if (finSent) {
       leave();
+    } else if (isClosed()) {
+      finishIfSent();
     }
     ended(null);
   }
@@ -172,6 +176,9 @@ final class MuxStream extends Connection {
 
   /** FIN goes in a frame of its own: stock acts on flags before it stores a frame's payload. */
   private void finishIfSent() {
+    if (finReceived) {
+      outbox.clear(); // frp's FIN ends both ways, so no credit for this will come
+    }
     if (outbox.isEmpty() && !finSent && !gone) {
       finSent = true;
       writer.control(Frame.WINDOW_UPDATE, Frame.FIN, id, 0);
@@ -188,7 +195,7 @@ final class MuxStream extends Connection {
       window.release();
       mux.remove(this);
       if (deadline != null) {
-        deadline.cancel(false);
+        deadline.stop();
       }
     }
   }

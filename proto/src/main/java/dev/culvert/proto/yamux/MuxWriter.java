@@ -18,6 +18,7 @@ final class MuxWriter {
   private static final int MOST_CONTROL_BYTES = 1 << 20;
 
   private final Connection transport;
+  private final Batch batch = new Batch();
   private final ArrayDeque<MuxStream> turns = new ArrayDeque<>();
   private final Runnable scheduledFlush = this::runScheduledFlush;
   private @Nullable ByteBuf control;
@@ -60,14 +61,21 @@ final class MuxWriter {
     flushing = true;
     try {
       while (hasWork() && transport.writable()) {
-        do {
-          writeNext();
-        } while (hasWork() && transport.writable());
+        int room = batch.size();
+        while (room > 0 && hasWork()) {
+          room -= writeNext(Math.min(room, LARGEST_FRAME));
+        }
         transport.flush();
+        batch.flushed(batch.size() - room, transport.writable(), now());
       }
     } finally {
       flushing = false;
     }
+  }
+
+  /** The transport has room. Returns whether it had kept us waiting. */
+  boolean unblock() {
+    return !flushing && batch.drained(now());
   }
 
   void stop() {
@@ -87,21 +95,29 @@ final class MuxWriter {
     return control != null || !turns.isEmpty();
   }
 
-  private void writeNext() {
+  private long now() {
+    return transport.loop().ticker().nanoTime();
+  }
+
+  /** Returns the bytes of payload written. */
+  private int writeNext(int limit) {
     MuxStream stream = turns.poll();
     if (stream != null) {
       stream.awaitingTurn = false;
     }
     if (stream != null && stream.canSend()) {
-      ByteBuf payload = stream.nextPayload(LARGEST_FRAME);
+      ByteBuf payload = stream.nextPayload(limit);
       int length = payload.readableBytes();
       Frame.write(controlBuffer(), Frame.DATA, 0, stream.id, length);
       transport.write(takeControl());
       transport.write(payload);
       stream.sent(length);
-    } else if (control != null) {
+      return length;
+    }
+    if (control != null) {
       transport.write(takeControl());
     }
+    return 0;
   }
 
   private ByteBuf controlBuffer() {

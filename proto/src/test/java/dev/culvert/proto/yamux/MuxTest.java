@@ -136,6 +136,31 @@ class MuxTest {
   }
 
   @Test
+  void aClosedStreamDoesNotWaitForAPeerThatHasFinished() {
+    Connection stream = client.open();
+    send(stream, 1 << 20);
+    stream.close();
+    settle();
+    Ear ear = Ear.on(accepted.get(0));
+    accepted.get(0).pause();
+    near.arrive(HexFormat.of().parseHex("000100040000000100000000")); // FIN, and no credit
+    settle();
+    accepted.get(0).resume();
+    assertThat(ear.ended).isTrue();
+  }
+
+  @Test
+  void aLineThatStillDrainsIsAliveThoughThePingIsStuck() {
+    Stream.generate(this::accept).limit(8).forEach(stream -> send(stream, 200_000));
+    for (int second = 0; second < 45; second++) {
+      advance(1);
+      far.carry(16_000);
+      far.carry(16_000);
+    }
+    assertThat(failure).isNull();
+  }
+
+  @Test
   void aResetBreaksOnlyItsStream() {
     Connection doomed = client.open();
     Connection other = client.open();
@@ -213,6 +238,13 @@ class MuxTest {
       }
     }
     assertThat(failure).isNull();
+  }
+
+  private Connection accept() {
+    client.open();
+    clock.runPendingTasks();
+    near.carry(Integer.MAX_VALUE);
+    return accepted.get(accepted.size() - 1);
   }
 
   private static void send(Connection stream, int size) {

@@ -33,6 +33,9 @@ public final class Reloader {
     Loaded<ClientConfig> loaded;
     try {
       loaded = new ConfigLoader(env, strict).client(file);
+      if (loaded.config().equals(ClientConfig.parse(""))) {
+        throw new ConfigException(file + " has no settings, as if it were half written");
+      }
     } catch (ConfigException e) {
       log.error("reload failed, so the old settings stay in force: {}", e.getMessage());
       return Optional.of(String.valueOf(e.getMessage()));

@@ -114,7 +114,7 @@ public final class Link {
     proxies.detach();
     List.copyOf(idleWork).forEach(Work::drop);
     if (control != null) {
-      control.abort();
+      control.close();
     }
     if (mux != null) {
       mux.close();

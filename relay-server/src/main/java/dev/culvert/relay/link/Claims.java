@@ -25,7 +25,7 @@ public final class Claims<K> {
     // Two ending links could otherwise wait for each other's release.
     return holder
         .isAlive()
-        .applyToEither(claimant.ending().thenApply(ended -> true), Function.identity())
+        .applyToEither(claimant.ending(), Function.identity())
         .thenComposeAsync(
             refused -> refused ? completedFuture(false) : claim(key, claimant), claimant.loop());
   }

@@ -53,7 +53,7 @@ public final class Link {
   private final Proxies proxies;
   private final Watchdog heartbeats;
   private final Messenger.Handler requests = new Requests();
-  private final CompletableFuture<Void> ending = new CompletableFuture<>();
+  private final CompletableFuture<Boolean> ending = new CompletableFuture<>();
   private final CompletableFuture<Void> released = new CompletableFuture<>();
   private CompletableFuture<?> step = completedFuture(null);
   private @Nullable CompletableFuture<Boolean> probe;
@@ -141,7 +141,8 @@ public final class Link {
     return released;
   }
 
-  CompletableFuture<Void> ending() {
+  /** Completes, with true, when the link begins to end. */
+  CompletableFuture<Boolean> ending() {
     return ending;
   }
 
@@ -249,7 +250,7 @@ public final class Link {
   }
 
   private void end(String reason) {
-    if (!ending.complete(null)) {
+    if (!ending.complete(true)) {
       return;
     }
     log.info("[{}] client exit success: {}", runId, reason);

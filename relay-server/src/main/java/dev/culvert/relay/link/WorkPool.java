@@ -3,7 +3,6 @@ package dev.culvert.relay.link;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
 import dev.culvert.proto.wire.Message;
-import dev.culvert.proto.wire.Message.StartWorkConn;
 import dev.culvert.proto.wire.Messenger;
 import io.netty.channel.EventLoop;
 import java.time.Duration;
@@ -14,7 +13,8 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * A link's idle work connections, and the users who wait for one. Each user makes the client open
- * exactly one more, so the pool keeps its size. Plain collections do: the link's loop owns it.
+ * one more, and the first to find it empty another, in case a request was lost. Plain collections
+ * do: the link's loop owns it.
  */
 final class WorkPool {
   private static final int SPARE = 10; // frps's allowance above the pool's size
@@ -53,10 +53,15 @@ final class WorkPool {
     Waiter waiter = waiting.poll();
     if (waiter != null) {
       waiter.taker.onWork(work);
-    } else if (closed || idle.size() >= size + SPARE) {
-      work.send(StartWorkConn.refusal("work connection pool is full, discarding"));
+      if (waiter.foundItEmpty && size > 0) {
+        askForOne.run();
+      }
+    } else if (closed) {
       work.close();
     } else {
+      if (idle.size() >= size + SPARE) {
+        idle.remove().close();
+      }
       idle.add(work);
       work.listen(new Idle(work));
     }
@@ -69,7 +74,8 @@ final class WorkPool {
     }
     Messenger work = idle.poll();
     if (work == null) {
-      waiting.add(new Waiter(taker, loop.ticker().nanoTime() + patience.toNanos()));
+      waiting.add(
+          new Waiter(taker, loop.ticker().nanoTime() + patience.toNanos(), waiting.isEmpty()));
       watchOldest();
     } else {
       taker.onWork(work);
@@ -105,7 +111,7 @@ final class WorkPool {
     watchOldest();
   }
 
-  private record Waiter(Taker taker, long deadline) {}
+  private record Waiter(Taker taker, long deadline, boolean foundItEmpty) {}
 
   /** An idle work connection has nothing to say. If it speaks or ends, it is dropped. */
   private final class Idle implements Messenger.Handler {
