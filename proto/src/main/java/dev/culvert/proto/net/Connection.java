@@ -66,6 +66,9 @@ public abstract class Connection {
   /** False once enough is waiting to be sent. {@link Listener#onWritable} tells of the change. */
   public abstract boolean writable();
 
+  /** From now on it is writable only if the last flush left nothing: its owner keeps the queue. */
+  public void keepQueueShort() {}
+
   /** Sends what is waiting, then ends the connection. */
   protected abstract void doClose();
 

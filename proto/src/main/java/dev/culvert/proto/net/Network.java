@@ -45,7 +45,6 @@ public final class Network {
   private static final int LARGEST_READ = 256 * 1024;
   private static final WriteBufferWaterMark BACKLOG = new WriteBufferWaterMark(64 << 10, 256 << 10);
 
-  private static final WriteBufferWaterMark NO_BACKLOG = new WriteBufferWaterMark(1, 1);
   private static final long MOST_UNSENT = 16 * 1024;
 
   private Network() {}
@@ -84,13 +83,9 @@ public final class Network {
     config.setOption(ChannelOption.ALLOW_HALF_CLOSURE, true);
   }
 
-  /**
-   * Keeps the queue of a socket that many streams share short, so that their writer decides who
-   * goes next. The socket is writable only while the kernel has taken all that it was given.
-   */
-  public static void share(Channel socket) {
-    socket.config().setWriteBufferWaterMark(NO_BACKLOG);
-    if (EPOLL) {
+  /** Keeps the kernel's queue of unsent bytes short, where the poller can ask for that. */
+  static void limitUnsent(Channel socket) {
+    if (socket instanceof EpollSocketChannel) {
       socket.config().setOption(EpollChannelOption.TCP_NOTSENT_LOWAT, MOST_UNSENT);
     }
   }

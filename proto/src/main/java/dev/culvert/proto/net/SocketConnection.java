@@ -27,6 +27,7 @@ public final class SocketConnection extends Connection {
   private final Channel channel;
   private @Nullable Future<?> deadline;
   private boolean stalled; // whether the last flush left bytes behind
+  private boolean shortQueue;
   private boolean inputEnded;
   private boolean outputEnded;
 
@@ -57,12 +58,25 @@ public final class SocketConnection extends Connection {
   @Override
   public void flush() {
     channel.flush();
-    stalled = channel.bytesBeforeUnwritable() < channel.config().getWriteBufferHighWaterMark();
+    if (!stalled
+        && channel.isActive()
+        && channel.bytesBeforeUnwritable() < channel.config().getWriteBufferHighWaterMark()) {
+      stalled = true;
+      channel.writeAndFlush(Unpooled.EMPTY_BUFFER).addListener(sent -> caughtUp());
+    }
   }
 
   @Override
   public boolean writable() {
-    return channel.isWritable();
+    return channel.isWritable() && !(shortQueue && stalled);
+  }
+
+  @Override
+  public void keepQueueShort() {
+    shortQueue = true;
+    Network.limitUnsent(channel);
+    // Not a low water mark instead: TLS writes no more than that in one system call.
+    channel.config().setWriteBufferHighWaterMark(1 << 20);
   }
 
   /**
@@ -105,6 +119,13 @@ public final class SocketConnection extends Connection {
     ChannelHandlerContext first = channel.pipeline().firstContext();
     if (first != null) {
       first.close();
+    }
+  }
+
+  private void caughtUp() {
+    stalled = false;
+    if (shortQueue && writable()) {
+      becameWritable();
     }
   }
 

@@ -65,6 +65,7 @@ public final class Mux {
     this.budget = budget;
     this.listener = listener;
     this.writer = new MuxWriter(transport);
+    transport.keepQueueShort();
     this.nextId = role == Role.CLIENT ? 1 : 2;
   }
 

@@ -50,9 +50,7 @@ public final class RelayDialer implements AutoCloseable {
         .thenApply(
             socket -> {
               Network.keepAlive(socket, transport.dialServerKeepalive());
-              if (transport.tcpMux()) {
-                Network.share(socket);
-              }
+
               if (tls != null) {
                 startTls(socket, tls);
               }

@@ -55,7 +55,7 @@ final class Arrival implements Mux.Listener {
   void start() {
     RelayConfig.Transport transport = port.config.transport();
     if (transport.tcpMux()) {
-      Network.share(socket.channel());
+
       Budget windows = port.windows.share(WINDOWS_PER_LINK);
       mux = new Mux(socket, Mux.Role.RELAY, windows, this);
       mux.start(transport.tcpMuxKeepaliveInterval());
