@@ -39,13 +39,22 @@ public record Identity(PrivateKey key, List<X509Certificate> chain) {
     return identity;
   }
 
-  /** A new ECDSA P-256 identity. Unlike frps's it has a name, which the JDK insists on. */
-  @SuppressWarnings("JavaUtilDate") // BouncyCastle takes no other
-  public static Identity selfSigned() {
+  /** A new ECDSA P-256 key. */
+  public static KeyPair newKeys() {
     try {
       KeyPairGenerator generator = KeyPairGenerator.getInstance("EC");
       generator.initialize(new ECGenParameterSpec("secp256r1"));
-      KeyPair keys = generator.generateKeyPair();
+      return generator.generateKeyPair();
+    } catch (GeneralSecurityException e) {
+      throw new IllegalStateException("cannot make a key", e);
+    }
+  }
+
+  /** A new identity. Unlike frps's it has a name, which the JDK insists on. */
+  @SuppressWarnings("JavaUtilDate") // BouncyCastle takes no other
+  public static Identity selfSigned() {
+    try {
+      KeyPair keys = newKeys();
       X500Name name = new X500Name("CN=Culvert relay");
       Instant now = Instant.now();
       var certificate =

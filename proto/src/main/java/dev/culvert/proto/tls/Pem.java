@@ -4,6 +4,8 @@ import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
 import java.io.IOException;
 import java.io.StringReader;
+import java.io.StringWriter;
+import java.io.UncheckedIOException;
 import java.nio.file.AccessDeniedException;
 import java.nio.file.Files;
 import java.nio.file.NoSuchFileException;
@@ -21,6 +23,8 @@ import org.bouncycastle.openssl.PEMException;
 import org.bouncycastle.openssl.PEMKeyPair;
 import org.bouncycastle.openssl.PEMParser;
 import org.bouncycastle.openssl.jcajce.JcaPEMKeyConverter;
+import org.bouncycastle.openssl.jcajce.JcaPEMWriter;
+import org.bouncycastle.openssl.jcajce.JcaPKCS8Generator;
 
 /** Reads keys (PKCS #1, SEC 1 or PKCS #8) and certificates from PEM files. */
 public final class Pem {
@@ -82,5 +86,19 @@ public final class Pem {
     } catch (IOException | RuntimeException e) {
       throw new IOException(file + " is not valid PEM", e);
     }
+  }
+
+  /** Keys and certificates as PEM text, in the order given. */
+  public static String text(List<?> entries) {
+    StringWriter text = new StringWriter();
+    try (JcaPEMWriter writer = new JcaPEMWriter(text)) {
+      for (Object entry : entries) {
+        writer.writeObject(
+            entry instanceof PrivateKey key ? new JcaPKCS8Generator(key, null) : entry);
+      }
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
+    return text.toString();
   }
 }

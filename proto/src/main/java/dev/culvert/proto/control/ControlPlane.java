@@ -1,0 +1,32 @@
+package dev.culvert.proto.control;
+
+import java.io.IOException;
+import java.time.Duration;
+
+/**
+ * The control API as one relay sees it: over HTTP, or in the same process under {@code up}. Every
+ * call blocks, may be repeated, and throws if the API or its database is out of reach.
+ */
+public interface ControlPlane {
+  /** The longest that {@link #changes} waits. */
+  Duration PATIENCE = Duration.ofSeconds(5);
+
+  /**
+   * Waits for a change after {@code cursor}, or until its patience ends or the thread is
+   * interrupted. An empty or unknown cursor gets all the grants at once.
+   */
+  Changes changes(String cursor) throws IOException;
+
+  void report(Usage usage) throws IOException;
+
+  void report(Health health) throws IOException;
+
+  /** Certifies a key for the names that the operator gave this relay and its region. */
+  Certificate certify(Key key) throws IOException;
+
+  /** An X.509 SubjectPublicKeyInfo, in base64. */
+  record Key(String publicKey) {}
+
+  /** In PEM: the relay's certificate, then the CA's. */
+  record Certificate(String chain) {}
+}

@@ -1,0 +1,77 @@
+package dev.culvert.proto.file;
+
+import static java.util.Objects.requireNonNull;
+
+import java.io.FileOutputStream;
+import java.io.IOException;
+import java.nio.channels.FileChannel;
+import java.nio.file.AccessDeniedException;
+import java.nio.file.FileAlreadyExistsException;
+import java.nio.file.FileSystemException;
+import java.nio.file.FileSystems;
+import java.nio.file.Files;
+import java.nio.file.NoSuchFileException;
+import java.nio.file.Path;
+import java.nio.file.StandardCopyOption;
+import java.nio.file.attribute.PosixFilePermissions;
+
+/** Files that only their owner can read, and that a crash never leaves half written. */
+public final class PrivateFiles {
+  private static final boolean POSIX =
+      FileSystems.getDefault().supportedFileAttributeViews().contains("posix");
+
+  private PrivateFiles() {}
+
+  /** Makes {@code folder} if it is missing, and returns it. */
+  public static Path folder(Path folder) throws IOException {
+    try {
+      if (!Files.isDirectory(folder)) {
+        Files.createDirectories(folder);
+        if (POSIX) {
+          Files.setPosixFilePermissions(folder, PosixFilePermissions.fromString("rwx------"));
+        }
+      }
+      return folder;
+    } catch (FileSystemException e) {
+      throw new IOException("cannot make the folder " + folder + ": " + reason(e), e);
+    }
+  }
+
+  /** Replaces {@code file} in one step, and returns once that is on disk. */
+  public static void write(Path file, byte[] content) throws IOException {
+    Path folder = requireNonNull(file.toAbsolutePath().getParent());
+    Path draft = null;
+    try {
+      draft = Files.createTempFile(folder, ".", ".draft"); // born private
+      try (FileOutputStream out = new FileOutputStream(draft.toFile())) {
+        out.write(content);
+        out.getFD().sync();
+      }
+      Files.move(draft, file, StandardCopyOption.ATOMIC_MOVE);
+      if (POSIX) {
+        try (FileChannel entries = FileChannel.open(folder)) {
+          entries.force(true);
+        }
+      }
+    } catch (FileSystemException e) {
+      throw new IOException("cannot write " + file + ": " + reason(e), e);
+    } finally {
+      if (draft != null) {
+        Files.deleteIfExists(draft);
+      }
+    }
+  }
+
+  /** The JDK gives the commonest causes only as a type. */
+  public static String reason(IOException failure) {
+    if (failure instanceof AccessDeniedException) {
+      return "permission denied";
+    } else if (failure instanceof NoSuchFileException) {
+      return "no such file or folder";
+    } else if (failure instanceof FileAlreadyExistsException) {
+      return "a file is in the way";
+    }
+    return String.valueOf(
+        failure instanceof FileSystemException e ? e.getReason() : failure.getMessage());
+  }
+}
