@@ -1,10 +1,10 @@
 package dev.culvert.cli;
 
 /** Ends a command for a reason that the user can act on. Only its message is printed. */
-final class Failure extends RuntimeException {
+public final class Failure extends RuntimeException {
   private static final long serialVersionUID = 1L;
 
-  Failure(String message) {
+  public Failure(String message) {
     super(message);
   }
 

@@ -12,7 +12,7 @@ import org.slf4j.LoggerFactory;
  * Tells a command that runs until it is stopped when to reload and when to end. The command's own
  * thread waits here, and then closes what it opened.
  */
-final class Lifetime {
+public final class Lifetime {
   private static final int CLOSE_DEADLINE_SECONDS = 10;
   private static final Logger log = LoggerFactory.getLogger(Lifetime.class);
 
@@ -27,7 +27,7 @@ final class Lifetime {
   }
 
   /** Takes over the process's signals. Call it first, since until then SIGHUP ends the JVM. */
-  static Lifetime ofProcess() {
+  public static Lifetime ofProcess() {
     Lifetime lifetime = new Lifetime();
     Signals.handle("TERM", () -> lifetime.stop("SIGTERM"));
     Signals.handle("INT", () -> lifetime.stop("SIGINT"));
@@ -35,7 +35,7 @@ final class Lifetime {
   }
 
   /** Sets what SIGHUP does, on a thread of its own. */
-  void onHangUp(Runnable action) {
+  public void onHangUp(Runnable action) {
     hangUpAction.complete(action);
     if (hangUp == Signals.Outcome.IGNORED) {
       log.warn("SIGHUP will do nothing: this process was started with it ignored, as by nohup");
@@ -50,12 +50,12 @@ final class Lifetime {
   }
 
   /** Waits until {@link #stop}. */
-  void await() {
+  public void await() {
     log.info("stopping, as asked by {}", stoppedBy.join());
   }
 
   /** Waits until {@link #stop}, or until {@code work} ends by itself. */
-  void await(CompletableFuture<?> work) {
+  public void await(CompletableFuture<?> work) {
     try {
       CompletableFuture.anyOf(stoppedBy, work).join();
     } catch (CompletionException e) {

@@ -13,7 +13,7 @@ import java.util.Locale;
  * frp's line: {@code 2026-01-02 15:04:05.000 [I] message}. Every message is escaped here, so code
  * anywhere may log a peer's text, and the peer can neither forge a line nor drive the terminal.
  */
-final class LogLine extends LayoutBase<ILoggingEvent> {
+public final class LogLine extends LayoutBase<ILoggingEvent> {
   private static final String PLAIN = "\033[0m";
 
   private final DateTimeFormatter time;
@@ -42,7 +42,7 @@ final class LogLine extends LayoutBase<ILoggingEvent> {
   }
 
   /** Spells out the characters that break a line, start a terminal command or reorder text. */
-  static String escape(String text) {
+  public static String escape(String text) {
     StringBuilder escaped = new StringBuilder(text.length());
     for (int i = 0; i < text.length(); i++) {
       char c = text.charAt(i);

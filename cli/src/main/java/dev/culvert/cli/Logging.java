@@ -20,7 +20,7 @@ import java.time.ZoneId;
 import org.slf4j.LoggerFactory;
 
 /** Sets Logback up from frp's {@code log} settings: in code, since reading XML slows the start. */
-final class Logging {
+public final class Logging {
   private final LoggerContext context;
 
   Logging(LoggerContext context) {
@@ -34,7 +34,7 @@ final class Logging {
     ofProcess().install(stderr, Level.WARN, false);
   }
 
-  static void start(LogConfig config) {
+  public static void start(LogConfig config) {
     ofProcess().apply(config);
   }
 

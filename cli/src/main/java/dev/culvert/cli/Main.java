@@ -11,12 +11,12 @@ import picocli.CommandLine;
 import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Model.OptionSpec;
 import picocli.CommandLine.ParameterException;
-import picocli.CommandLine.ParseResult;
 import picocli.CommandLine.UnmatchedArgumentException;
 
 /**
- * The {@code culvert} command. As with frp, it exits with 0 or 1, a mistake in the flags goes to
- * standard error, and any other failure goes to standard output.
+ * The {@code culvert} command. It exits with 0 or 1, and failures go to standard error. As with
+ * frp, {@code server} and {@code client} send only mistakes in the flags there, and the rest to
+ * standard output.
  */
 public final class Main {
   private static final int FAILED = 1;
@@ -37,11 +37,12 @@ public final class Main {
     Subcommand named = args.isEmpty() ? null : Subcommand.named(args.get(0));
     CommandLine command =
         named == null ? overview() : named.create(out).setCommandName("culvert " + named.word());
+    PrintWriter failures = named != null && named.standsInForFrp() ? out : err;
     command
         .setOut(out)
         .setErr(err)
         .setParameterExceptionHandler((mistake, unused) -> explain(mistake))
-        .setExecutionExceptionHandler(Main::report);
+        .setExecutionExceptionHandler((failure, unused, parsed) -> report(failure, failures));
     return FlagSyntax.execute(command, named == null ? args : args.subList(1, args.size()));
   }
 
@@ -104,12 +105,11 @@ public final class Main {
   }
 
   /** Anything else is a bug, and keeps its stack trace. */
-  private static int report(Exception failure, CommandLine command, ParseResult parsed)
-      throws Exception {
+  private static int report(Exception failure, PrintWriter to) throws Exception {
     if (failure instanceof Failure
         || failure instanceof ConfigException
         || failure instanceof IOException) {
-      command.getOut().println(failure.getMessage());
+      to.println(failure.getMessage());
       return FAILED;
     }
     throw failure;

@@ -12,7 +12,6 @@ import java.util.stream.Stream;
 final class StatusTable {
   private static final List<String> HEADINGS =
       List.of("Name", "Status", "LocalAddr", "Plugin", "RemoteAddr", "Error");
-  private static final int GAP = 2;
 
   private StatusTable() {}
 
@@ -24,33 +23,15 @@ final class StatusTable {
           out.println(type.toUpperCase(Locale.ROOT));
           List<List<String>> rows = new ArrayList<>(List.of(HEADINGS));
           proxies.forEach(proxy -> rows.add(cells(proxy)));
-          printAligned(rows, out);
+          Columns.print(rows, out);
           out.println();
         });
   }
 
-  /** Escaped, since the error is the relay's text. */
   private static List<String> cells(StatusRow row) {
     return Stream.of(
             row.name(), row.status(), row.localAddr(), row.plugin(), row.remoteAddr(), row.err())
-        .map(cell -> cell == null ? "" : LogLine.escape(cell))
+        .map(cell -> cell == null ? "" : cell)
         .toList();
-  }
-
-  private static void printAligned(List<List<String>> rows, PrintWriter out) {
-    int[] widths = new int[HEADINGS.size()];
-    for (List<String> row : rows) {
-      for (int column = 0; column < widths.length; column++) {
-        widths[column] = Math.max(widths[column], row.get(column).length() + GAP);
-      }
-    }
-    for (List<String> row : rows) {
-      StringBuilder line = new StringBuilder();
-      for (int column = 0; column < widths.length; column++) {
-        String cell = row.get(column);
-        line.append(cell).append(" ".repeat(widths[column] - cell.length()));
-      }
-      out.println(line.toString().stripTrailing());
-    }
   }
 }

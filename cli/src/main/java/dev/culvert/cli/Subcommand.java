@@ -1,5 +1,10 @@
 package dev.culvert.cli;
 
+import dev.culvert.cli.manage.AuditCommand;
+import dev.culvert.cli.manage.ProviderCommand;
+import dev.culvert.cli.manage.RegionCommand;
+import dev.culvert.cli.manage.RelayCommand;
+import dev.culvert.cli.manage.TunnelCommand;
 import java.io.PrintWriter;
 import java.util.Locale;
 import org.jspecify.annotations.Nullable;
@@ -11,7 +16,12 @@ import picocli.CommandLine;
  */
 enum Subcommand {
   SERVER("Run a relay, in place of frps."),
-  CLIENT("Run or manage a client, in place of frpc.");
+  CLIENT("Run or manage a client, in place of frpc."),
+  PROVIDER("Manage providers and their tokens."),
+  TUNNEL("Manage the public ports of VMs."),
+  RELAY("Manage relays."),
+  REGION("Manage regions."),
+  AUDIT("Show who changed what.");
 
   private final String summary;
 
@@ -33,7 +43,16 @@ enum Subcommand {
     return switch (this) {
       case SERVER -> ServerCommand.create(out);
       case CLIENT -> ClientCommand.create(out);
+      case PROVIDER -> ProviderCommand.create(out);
+      case TUNNEL -> TunnelCommand.create(out);
+      case RELAY -> RelayCommand.create(out);
+      case REGION -> RegionCommand.create(out);
+      case AUDIT -> AuditCommand.create(out);
     };
+  }
+
+  boolean standsInForFrp() {
+    return this == SERVER || this == CLIENT;
   }
 
   String word() {

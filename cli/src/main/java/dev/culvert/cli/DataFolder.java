@@ -1,0 +1,105 @@
+package dev.culvert.cli;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.nio.file.StandardOpenOption.CREATE;
+import static java.nio.file.StandardOpenOption.WRITE;
+
+import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.control.Credential;
+import dev.culvert.proto.file.PrivateFiles;
+import java.io.IOException;
+import java.nio.channels.FileChannel;
+import java.nio.file.FileSystemException;
+import java.nio.file.Files;
+import java.nio.file.NoSuchFileException;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Where {@code up} and {@code api} keep their state, and how the managing commands find them. The
+ * running process holds a lock here, so that the admin token never goes to whichever program has
+ * since taken the port of one that crashed.
+ */
+public record DataFolder(Path path) {
+  private static final String LOCK = "lock";
+  private static final String API_URL = "api.url";
+  private static final String ADMIN_TOKEN = "admin.token";
+
+  /** The folder that {@code --data-dir} or else the environment names, or the usual one. */
+  public static DataFolder choose(@Nullable Path flag, Map<String, String> env, boolean demo) {
+    String named = env.getOrDefault("CULVERT_DATA_DIR", "");
+    if (flag != null || !named.isEmpty()) {
+      return new DataFolder((flag != null ? flag : Path.of(named)).toAbsolutePath());
+    }
+    String home = env.getOrDefault("HOME", "");
+    Path state = Path.of(home.isEmpty() ? System.getProperty("user.home") : home, ".local/state");
+    return new DataFolder(state.resolve(demo ? "culvert-demo" : "culvert"));
+  }
+
+  /** The folder of the API that runs on this host. */
+  public static DataFolder findInUse(@Nullable Path flag, Map<String, String> env)
+      throws IOException {
+    DataFolder usual = choose(flag, env, false);
+    for (DataFolder folder : List.of(usual, choose(flag, env, true))) {
+      if (folder.isInUse()) {
+        return folder;
+      }
+    }
+    throw new Failure(
+        "no control API is running in "
+            + usual.path
+            + ". Start 'culvert up', name its folder with --data-dir, or set CULVERT_API and CULVERT_TOKEN.");
+  }
+
+  /** Makes the folder, and holds it until the result is closed. Null if another process does. */
+  public @Nullable FileChannel claim() throws IOException {
+    try {
+      FileChannel lock = FileChannel.open(PrivateFiles.folder(path).resolve(LOCK), CREATE, WRITE);
+      if (lock.tryLock() == null) {
+        lock.close();
+        return null;
+      }
+      Files.deleteIfExists(path.resolve(API_URL));
+      return lock;
+    } catch (FileSystemException e) {
+      throw new IOException("cannot write in " + path + ": " + PrivateFiles.reason(e), e);
+    }
+  }
+
+  /** Tells the managing commands where the API of the process that holds this folder listens. */
+  public void announce(String apiUrl) throws IOException {
+    PrivateFiles.write(path.resolve(API_URL), (apiUrl + "\n").getBytes(UTF_8));
+  }
+
+  public String apiUrl() throws IOException {
+    try {
+      return Files.readString(path.resolve(API_URL)).strip();
+    } catch (NoSuchFileException e) {
+      throw new IOException("the control API in " + path + " is still starting", e);
+    }
+  }
+
+  public Path adminTokenFile() {
+    return path.resolve(ADMIN_TOKEN);
+  }
+
+  public Secret adminToken() throws IOException {
+    if (!Files.exists(adminTokenFile())) {
+      throw new Failure(
+          "this API was given its CULVERT_ADMIN_TOKEN: set CULVERT_TOKEN to the same");
+    }
+    return Credential.read(adminTokenFile());
+  }
+
+  private boolean isInUse() throws IOException {
+    try (FileChannel lock = FileChannel.open(path.resolve(LOCK))) {
+      return lock.tryLock(0, Long.MAX_VALUE, /* shared= */ true) == null;
+    } catch (NoSuchFileException e) {
+      return false;
+    } catch (FileSystemException e) {
+      throw new IOException("cannot read " + path + ": " + PrivateFiles.reason(e), e);
+    }
+  }
+}

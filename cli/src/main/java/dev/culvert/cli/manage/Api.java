@@ -1,0 +1,156 @@
+package dev.culvert.cli.manage;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import dev.culvert.cli.DataFolder;
+import dev.culvert.cli.Failure;
+import dev.culvert.cli.LogLine;
+import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.control.ApiClient;
+import dev.culvert.proto.control.ApiException;
+import dev.culvert.proto.control.Credential;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.ScopeType;
+
+/** The control API that flags, the environment or a data folder point to, in that order. */
+final class Api {
+  private final Map<String, String> env;
+  private @Nullable ApiClient client;
+
+  @Option(
+      names = "--api",
+      paramLabel = "URL",
+      scope = ScopeType.INHERIT,
+      description = "The control API. Default: CULVERT_API, or the one that runs on this host.")
+  private @Nullable String url;
+
+  @Option(
+      names = "--token-file",
+      paramLabel = "FILE",
+      scope = ScopeType.INHERIT,
+      description = "Holds your token. Default: CULVERT_TOKEN or CULVERT_TOKEN_FILE.")
+  private @Nullable Path tokenFile;
+
+  @Option(
+      names = "--data-dir",
+      paramLabel = "FOLDER",
+      scope = ScopeType.INHERIT,
+      description = "Use the API that runs on this host with this data folder.")
+  private @Nullable Path dataDir;
+
+  Api(Map<String, String> env) {
+    this.env = env;
+  }
+
+  /** The path under {@code /v1} with these segments. */
+  static String path(String... segments) {
+    StringBuilder path = new StringBuilder("/v1");
+    for (String segment : segments) {
+      // These would name the parent: removing "" must not remove the thing above it.
+      if (segment.matches("\\.{0,2}")) {
+        throw new Failure("\"" + segment + "\" is not a name");
+      }
+      path.append('/').append(ApiClient.escape(segment));
+    }
+    return path.toString();
+  }
+
+  /** Adds a parameter to {@code target}, unless its value is null. */
+  static String query(String target, String name, @Nullable String value) {
+    return value == null
+        ? target
+        : target + (target.contains("?") ? '&' : '?') + name + '=' + ApiClient.escape(value);
+  }
+
+  String url() throws IOException {
+    return client().url();
+  }
+
+  Document get(String target) throws IOException {
+    return send("GET", target, null);
+  }
+
+  Document delete(String target) throws IOException {
+    return send("DELETE", target, null);
+  }
+
+  Document send(String method, String target, @Nullable Document body) throws IOException {
+    return Document.parse(call(method, target, body));
+  }
+
+  byte[] download(String target) throws IOException {
+    return call("GET", target, null);
+  }
+
+  List<Document> list(String target) throws IOException {
+    return list(target, Integer.MAX_VALUE);
+  }
+
+  /** Follows the pages until they end, or {@code most} items have come. */
+  List<Document> list(String target, int most) throws IOException {
+    List<Document> items = new ArrayList<>();
+    String after = null;
+    do {
+      Document page = get(query(target, "after", after));
+      items.addAll(page.list("items"));
+      after = page.text("next");
+    } while (!after.isEmpty() && items.size() < most);
+    return items.subList(0, Math.min(most, items.size()));
+  }
+
+  private byte[] call(String method, String target, @Nullable Document body) throws IOException {
+    try {
+      return client().call(method, target, body == null ? null : body.json().getBytes(UTF_8));
+    } catch (ApiException refusal) {
+      throw new Failure(LogLine.escape(String.valueOf(refusal.getMessage())));
+    }
+  }
+
+  private ApiClient client() throws IOException {
+    if (client == null) {
+      client = connect();
+    }
+    return client;
+  }
+
+  private ApiClient connect() throws IOException {
+    if (url != null && dataDir != null) {
+      throw new Failure("--api and --data-dir both say where the API is: give one");
+    }
+    String named = url != null ? url : dataDir != null ? "" : variable("CULVERT_API");
+    Secret token = givenToken();
+    if (!named.isEmpty()) {
+      // This host's admin token goes only to this host's API.
+      if (token == null) {
+        throw new Failure("no token: set CULVERT_TOKEN, or name a file with --token-file");
+      }
+      return new ApiClient(named, token);
+    }
+    DataFolder folder = DataFolder.findInUse(dataDir, env);
+    return new ApiClient(folder.apiUrl(), token != null ? token : folder.adminToken());
+  }
+
+  private @Nullable Secret givenToken() throws IOException {
+    if (tokenFile != null) {
+      return Credential.read(tokenFile);
+    }
+    String text = variable("CULVERT_TOKEN");
+    String file = variable("CULVERT_TOKEN_FILE");
+    if (file.isEmpty()) {
+      return text.isEmpty() ? null : new Secret(text);
+    } else if (!text.isEmpty()) {
+      throw new Failure("CULVERT_TOKEN and CULVERT_TOKEN_FILE are both set: unset one");
+    }
+    return Credential.read(Path.of(file));
+  }
+
+  private String variable(String name) {
+    return env.getOrDefault(name, "").strip();
+  }
+}

@@ -1,0 +1,180 @@
+package dev.culvert.cli.manage;
+
+import static dev.culvert.cli.manage.Api.path;
+import static dev.culvert.cli.manage.Api.query;
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import dev.culvert.cli.Failure;
+import dev.culvert.cli.Shell;
+import dev.culvert.proto.file.PrivateFiles;
+import java.io.IOException;
+import java.io.PrintWriter;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+
+/** {@code culvert provider}. */
+@Command(description = "Manage providers and their tokens. A provider can call itself \"me\".")
+public final class ProviderCommand extends ManagingCommand {
+  private ProviderCommand(PrintWriter out) {
+    super(out);
+  }
+
+  public static CommandLine create(PrintWriter out) {
+    ProviderCommand providers = new ProviderCommand(out);
+    return new CommandLine(providers).addSubcommand(new EnrolmentCommand(providers));
+  }
+
+  @Command(description = "Add a provider, and print the line that starts its client.")
+  void add(
+      @Parameters(paramLabel = "NAME") String name,
+      @Option(names = "--region", paramLabel = "REGION", description = "Default: the first.")
+          @Nullable String region,
+      @Option(names = "--has-public-ip", description = "Its VMs need no tunnels.")
+          @Nullable Boolean hasPublicIp)
+      throws IOException {
+    Document request =
+        new Document().with("name", name).with("region", region).with("has_public_ip", hasPublicIp);
+    handOver(api.send("POST", path("providers"), request), "Added provider " + name + ".");
+  }
+
+  @Command(description = "List the providers.")
+  void list() throws IOException {
+    tabulate(
+        api.list(path("providers")),
+        "name",
+        "region",
+        "status",
+        "tunnels",
+        "max_tunnels",
+        "links",
+        "sessions");
+  }
+
+  @Command(description = "Show one provider.")
+  void show(@Parameters(paramLabel = "NAME") String name) throws IOException {
+    describe(api.get(path("providers", name)));
+  }
+
+  @Command(description = "Change a provider's settings.")
+  void set(
+      @Parameters(paramLabel = "NAME") String name,
+      @Option(
+              names = "--max-tunnels",
+              paramLabel = "N",
+              description = "The most ports it may hold.")
+          @Nullable Integer maxTunnels,
+      @Option(names = "--has-public-ip", description = "Its VMs need no tunnels. Undo with =false.")
+          @Nullable Boolean hasPublicIp)
+      throws IOException {
+    Document change =
+        new Document().with("max_tunnels", maxTunnels).with("has_public_ip", hasPublicIp);
+    if (change.names().isEmpty()) {
+      throw new Failure("nothing to set: see 'culvert provider set --help'");
+    }
+    describe(patch(name, change));
+  }
+
+  @Command(description = "Give a provider a new token. The old one lasts for the grace.")
+  void rotate(
+      @Parameters(paramLabel = "NAME") String name,
+      @Option(
+              names = "--grace",
+              paramLabel = "TIME",
+              defaultValue = "1h",
+              description = "Default: 1h.")
+          Duration grace)
+      throws IOException {
+    handOver(newToken(name, grace), "The old token ends in " + grace.toSeconds() + " s.");
+  }
+
+  @Command(description = "End a provider's token, links and sessions now, and make a new token.")
+  void revoke(@Parameters(paramLabel = "NAME") String name) throws IOException {
+    handOver(newToken(name, Duration.ZERO), "The old token has ended.");
+  }
+
+  @Command(description = "End a provider's links and sessions, and keep its ports for it.")
+  void suspend(@Parameters(paramLabel = "NAME") String name) throws IOException {
+    say(patch(name, new Document().with("suspended", true)), "Suspended " + name + ".");
+  }
+
+  @Command(description = "Let a suspended provider in again.")
+  void resume(@Parameters(paramLabel = "NAME") String name) throws IOException {
+    say(patch(name, new Document().with("suspended", false)), "Resumed " + name + ".");
+  }
+
+  @Command(description = "Remove a provider and its tunnels.")
+  void remove(@Parameters(paramLabel = "NAME") String name) throws IOException {
+    say(api.delete(path("providers", name)), "Removed " + name + ".");
+  }
+
+  @Command(description = "Show a provider's traffic by day.")
+  void usage(@Parameters(paramLabel = "NAME") String name) throws IOException {
+    Document usage = api.get(path("providers", name, "usage"));
+    if (json) {
+      describe(usage);
+    } else {
+      List<Document> rows = new ArrayList<>(usage.list("days"));
+      rows.add(usage.with("day", "total"));
+      tabulate(rows, "day", "bytes_in", "bytes_out", "connections", "errors");
+    }
+  }
+
+  @Command(description = "Print the config for stock frpc. It holds the link token.")
+  void config(
+      @Parameters(paramLabel = "NAME") String name,
+      @Option(names = "--host", paramLabel = "HOST", description = "For the tunnels of this host.")
+          @Nullable String host,
+      @Option(
+              names = "--into",
+              paramLabel = "FOLDER",
+              description = "Save it there as frpc.toml, with the ca.pem that it needs.")
+          @Nullable Path folder)
+      throws IOException {
+    byte[] config = api.download(query(path("providers", name, "frpc.toml"), "host", host));
+    if (folder != null) {
+      PrivateFiles.write(
+          PrivateFiles.folder(folder).resolve("ca.pem"), api.download(path("ca.pem")));
+      PrivateFiles.write(folder.resolve("frpc.toml"), config);
+      say(
+          new Document().with("folder", folder.toString()),
+          "Saved frpc.toml and ca.pem in " + folder + ". In that folder, run: frpc -c frpc.toml");
+    } else if (json) {
+      describe(new Document().with("frpc_toml", new String(config, UTF_8)));
+    } else {
+      out.print(new String(config, UTF_8));
+      out.flush();
+    }
+  }
+
+  private Document patch(String name, Document change) throws IOException {
+    return api.send("PATCH", path("providers", name), change);
+  }
+
+  private Document newToken(String name, Duration grace) throws IOException {
+    Document request = new Document().with("grace_seconds", grace.toSeconds());
+    return api.send("POST", path("providers", name, "token"), request);
+  }
+
+  private void handOver(Document provider, String news) {
+    String file = provider.text("name") + ".token";
+    String line =
+        Shell.savingSecret(provider.text("token"), file)
+            + " && culvert client --api "
+            + Shell.quote(provider.text("api_url"))
+            + " --token-file "
+            + Shell.quote(file);
+    say(
+        provider.with("client_command", line),
+        news + " The provider pastes this line on its host. The token in it is shown only now.",
+        "",
+        "  " + line,
+        "");
+  }
+}

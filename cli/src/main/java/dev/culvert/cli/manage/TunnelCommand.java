@@ -1,0 +1,99 @@
+package dev.culvert.cli.manage;
+
+import static dev.culvert.cli.manage.Api.path;
+import static dev.culvert.cli.manage.Api.query;
+
+import java.io.IOException;
+import java.io.PrintWriter;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+
+/** {@code culvert tunnel}. */
+@Command(description = "Manage the public ports of VMs. A provider can call itself \"me\".")
+public final class TunnelCommand extends ManagingCommand {
+  private TunnelCommand(PrintWriter out) {
+    super(out);
+  }
+
+  public static CommandLine create(PrintWriter out) {
+    return new CommandLine(new TunnelCommand(out));
+  }
+
+  @Command(description = "Give a VM a public port. Repeated, it gives the same port.")
+  void add(
+      @Mixin Name name,
+      @Parameters(
+              index = "2",
+              paramLabel = "LOCAL_IP",
+              description = "The VM's address, as its host sees it.")
+          String localIp,
+      @Option(
+              names = "--local-port",
+              paramLabel = "PORT",
+              description = "The VM's port. Default: 22.")
+          @Nullable Integer localPort,
+      @Option(
+              names = "--host",
+              paramLabel = "HOST",
+              description = "Which of the provider's clients serves it.")
+          @Nullable String host)
+      throws IOException {
+    Document request =
+        new Document().with("local_ip", localIp).with("local_port", localPort).with("host", host);
+    Document tunnel = api.send("PUT", name.target(), request);
+    say(
+        tunnel,
+        tunnel.text(tunnel.text("service").equals("ssh") ? "ssh_command" : "tunnel_endpoint"));
+  }
+
+  @Command(description = "List a provider's tunnels, or everybody's.")
+  void list(
+      @Parameters(arity = "0..1", paramLabel = "PROVIDER") @Nullable String provider,
+      @Option(names = "--host", paramLabel = "HOST", description = "Only those of this host.")
+          @Nullable String host)
+      throws IOException {
+    String target = provider == null ? path("tunnels") : path("providers", provider, "tunnels");
+    tabulate(
+        api.list(query(target, "host", host)),
+        "provider",
+        "vm_id",
+        "service",
+        "tunnel_endpoint",
+        "local_ip",
+        "local_port",
+        "host",
+        "status");
+  }
+
+  @Command(description = "Show one tunnel.")
+  void show(@Mixin Name name) throws IOException {
+    describe(api.get(name.target()));
+  }
+
+  @Command(description = "Free a VM's ports, or one service's, and cut their sessions.")
+  void remove(@Mixin Name name) throws IOException {
+    say(api.delete(name.target()), "Removed.");
+  }
+
+  /** The arguments that name one tunnel. */
+  static final class Name {
+    @Parameters(index = "0", paramLabel = "PROVIDER")
+    private String provider = "";
+
+    @Parameters(index = "1", paramLabel = "VM")
+    private String vm = "";
+
+    @Option(names = "--service", paramLabel = "NAME", description = "A further port, beside SSH.")
+    private @Nullable String service;
+
+    String target() {
+      return service == null
+          ? path("providers", provider, "tunnels", vm)
+          : path("providers", provider, "tunnels", vm, "services", service);
+    }
+  }
+}
