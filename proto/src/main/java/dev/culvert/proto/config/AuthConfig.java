@@ -50,7 +50,7 @@ public record AuthConfig(Secret token, Set<Scope> additionalScopes) {
     return new Secret("");
   }
 
-  private static Secret tokenFromFile(Value path) {
+  static Secret tokenFromFile(Value path) {
     Path file = path.file();
     String token = "";
     try {

@@ -1,5 +1,6 @@
 package dev.culvert.proto.config;
 
+import dev.culvert.proto.control.Credential;
 import io.netty.util.NetUtil;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -24,6 +25,7 @@ public record ClientConfig(
     LogConfig log,
     WebServerConfig webServer,
     Transport transport,
+    TunnelConfig tunnel,
     List<ProxyConfig> proxies) {
 
   /** The {@code transport} table. */
@@ -113,17 +115,32 @@ public record ClientConfig(
     List<ProxyConfig> proxies = roster.read(root.tables("proxies"), ProxyConfig::read);
     roster.read(root.tables("visitors"), Unsupported::inVisitor);
     roster.warnOfUnknownNames();
+    Table table = root.table("tunnel");
+    TunnelConfig tunnel = TunnelConfig.read(table);
+    Value relay = tunnel.either(table.get("relay_server"), root.get("serverAddr"));
+    if (tunnel.enabled() && !relay.isSet()) {
+      table.get("relay_server").error("is missing: name the relay");
+    } else if (!table.isEmpty() && !relay.isSet()) {
+      table.get("enabled").error("is false, so this client has nothing to do");
+    }
+    AuthConfig auth = tunnel.auth(table, AuthConfig.read(root.table("auth")));
+    Transport transport = Transport.read(root.table("transport"));
+    if (Credential.ofProvider(auth.token()) != null && !transport.tls.enable) {
+      root.get("transport.tls.enable")
+          .error("must be true: a provider's token is good only over TLS");
+    }
     return new ClientConfig(
-        root.get("serverAddr").host("0.0.0.0"),
-        root.get("serverPort").port(7000),
+        relay.host("0.0.0.0"),
+        tunnel.either(table.get("relay_port"), root.get("serverPort")).port(7000),
         root.get("user").text(),
         root.get("clientID").text(),
-        root.get("loginFailExit").flag(true),
+        root.get("loginFailExit").flag(!tunnel.enabled()),
         root.get("metadatas").map(),
-        AuthConfig.read(root.table("auth")),
+        auth,
         LogConfig.read(root.table("log")),
         WebServerConfig.read(root.table("webServer")),
-        Transport.read(root.table("transport")),
+        transport,
+        tunnel,
         proxies);
   }
 }

@@ -28,6 +28,19 @@ public record ProxyConfig(
       Pattern.compile(
           "(?i)([a-z0-9]([a-z0-9.-]{0,251}[a-z0-9])?/)?[a-z0-9]([\\w.-]{0,61}[a-z0-9])?");
 
+  /** A tcp proxy with every other setting at its default. */
+  public static ProxyConfig tcp(String name, String localIP, int localPort, int remotePort) {
+    return new ProxyConfig(
+        name,
+        "tcp",
+        localIP,
+        localPort,
+        remotePort,
+        Map.of(),
+        Map.of(),
+        new Transport(false, false));
+  }
+
   static ProxyConfig read(String name, Table proxy) {
     Unsupported.inProxy(proxy);
     Value type = proxy.get("type");

@@ -25,7 +25,9 @@ public record RelayConfig(
     int maxPortsPerClient,
     Duration userConnTimeout,
     boolean detailedErrorsToClient,
-    String subDomainHost) {
+    String subDomainHost,
+    boolean enablePrometheus,
+    ControlConfig control) {
 
   /** The {@code transport} table. */
   public record Transport(
@@ -75,11 +77,12 @@ public record RelayConfig(
   static RelayConfig read(Table root) {
     Unsupported.inRelay(root);
     String bindAddr = root.get("bindAddr").host("0.0.0.0");
+    AuthConfig auth = AuthConfig.read(root.table("auth"));
     return new RelayConfig(
         bindAddr,
         root.get("bindPort").port(7000),
         root.get("proxyBindAddr").host(bindAddr),
-        AuthConfig.read(root.table("auth")),
+        auth,
         LogConfig.read(root.table("log")),
         WebServerConfig.read(root.table("webServer")),
         Transport.read(root.table("transport")),
@@ -87,6 +90,8 @@ public record RelayConfig(
         root.get("maxPortsPerClient").limit(0),
         root.get("userConnTimeout").seconds(10),
         root.get("detailedErrorsToClient").flag(true),
-        root.get("subDomainHost").text());
+        root.get("subDomainHost").text(),
+        root.get("enablePrometheus").flag(false),
+        ControlConfig.read(root.table("control"), auth));
   }
 }

@@ -55,7 +55,7 @@ final class Unsupported {
     keys.refuse("https proxies", "vhostHTTPSPort");
     keys.refuse("tcpmux proxies", "tcpmuxHTTPConnectPort");
     keys.refuse("the SSH gateway", "sshTunnelGateway.bindPort");
-    keys.refuse("Prometheus metrics", "enablePrometheus");
+
     keys.refuse("server plugins", "httpPlugins");
     keys.tune("http proxies", "vhostHTTPTimeout", 60);
     keys.tune("http proxies", "custom404Page", "");

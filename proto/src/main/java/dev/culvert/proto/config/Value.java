@@ -3,6 +3,7 @@ package dev.culvert.proto.config;
 import dev.culvert.proto.config.source.Node;
 import dev.culvert.proto.config.source.Origin;
 import dev.culvert.proto.config.source.Source;
+import dev.culvert.proto.net.Subnet;
 import java.nio.file.InvalidPathException;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -219,6 +220,15 @@ final class Value {
       mistyped("a list, as in [\"a\", \"b\"]");
     }
     return List.of();
+  }
+
+  List<Subnet> subnets() {
+    List<String> texts = list().stream().map(Value::text).toList();
+    List<Subnet> subnets = Subnet.all(texts);
+    if (subnets.size() < texts.size()) {
+      error("must list networks or addresses, as in [\"10.0.0.0/8\", \"192.0.2.1\"]");
+    }
+    return subnets;
   }
 
   /** A table of texts whose keys are the author's own, and keep their case. */

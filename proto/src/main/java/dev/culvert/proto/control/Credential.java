@@ -60,6 +60,14 @@ public record Credential(Kind kind, String subject, String fingerprint, Secret t
     return null;
   }
 
+  /** Null unless {@code token} is a provider's, or its link token. */
+  public static @Nullable Credential ofProvider(Secret token) {
+    Credential credential = parse(token);
+    return credential != null && (credential.kind == Kind.PROVIDER || credential.kind == Kind.LINK)
+        ? credential
+        : null;
+  }
+
   /** Reads a token of any form from a file, in whichever encoding it was saved. */
   public static Secret read(Path file) throws IOException {
     try {

@@ -19,8 +19,11 @@ public final class Splice {
 
     default void toUser(int bytes) {}
 
-    /** Called once. {@code failure} is null if either side just hung up. */
-    default void ended(@Nullable Throwable failure) {}
+    /** The service's side has failed. A user's own failure is only a way to hang up. */
+    default void broke(Throwable failure) {}
+
+    /** Called once, and last. */
+    default void ended() {}
   }
 
   private final Connection user;
@@ -42,18 +45,18 @@ public final class Splice {
   }
 
   /** Ends both sides now, dropping whatever waits. */
-  public void cut(Throwable reason) {
+  public void cut() {
     user.abort();
     service.abort();
-    end(reason);
+    end();
   }
 
-  private void end(@Nullable Throwable failure) {
+  private void end() {
     if (!ended) {
       ended = true;
       user.close();
       service.close();
-      meter.ended(failure);
+      meter.ended();
     }
   }
 
@@ -96,7 +99,10 @@ public final class Splice {
 
     @Override
     public void onEnd(@Nullable Throwable failure) {
-      end(failure);
+      if (failure != null && source == service) {
+        meter.broke(failure);
+      }
+      end();
     }
   }
 }

@@ -31,10 +31,15 @@ public final class Tls {
   public static SslContext server(
       @Nullable Path certFile, @Nullable Path keyFile, @Nullable Path trustedCaFile)
       throws IOException {
-    Identity identity =
+    return server(
         certFile == null || keyFile == null
             ? Identity.selfSigned()
-            : Identity.read(certFile, keyFile);
+            : Identity.read(certFile, keyFile),
+        trustedCaFile);
+  }
+
+  public static SslContext server(Identity identity, @Nullable Path trustedCaFile)
+      throws IOException {
     SslContextBuilder builder = SslContextBuilder.forServer(identity.key(), identity.chain());
     if (trustedCaFile == null) {
       return build(builder.trustManager(new Unverified())); // never asked; spares loading the roots
@@ -47,6 +52,16 @@ public final class Tls {
   public static SslContext client(
       @Nullable Path certFile, @Nullable Path keyFile, @Nullable Path trustedCaFile)
       throws IOException {
+    return client(certFile, keyFile, trustedCaFile, null);
+  }
+
+  /** The same, but without a CA file {@code pinned} checks them, if it is given. */
+  public static SslContext client(
+      @Nullable Path certFile,
+      @Nullable Path keyFile,
+      @Nullable Path trustedCaFile,
+      @Nullable PinnedTrust pinned)
+      throws IOException {
     SslContextBuilder builder = SslContextBuilder.forClient();
     if (certFile != null && keyFile != null) {
       Identity identity = Identity.read(certFile, keyFile);
@@ -55,6 +70,9 @@ public final class Tls {
     if (trustedCaFile != null) {
       builder.trustManager(Pem.certificates(trustedCaFile));
       return build(builder.endpointIdentificationAlgorithm("HTTPS"));
+    }
+    if (pinned != null) {
+      return build(builder.trustManager(pinned).endpointIdentificationAlgorithm("HTTPS"));
     }
     if (!BORING) {
       NamelessCertificates.tolerate();

@@ -1,5 +1,7 @@
 package dev.culvert.proto.web;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import dev.culvert.proto.wire.Json;
 import io.netty.buffer.Unpooled;
 import io.netty.handler.codec.http.DefaultFullHttpResponse;
@@ -31,6 +33,12 @@ public final class Response {
   /** 200 with {@code value} as {@link Json} writes it. */
   public static Response json(Object value) {
     return json(HttpResponseStatus.OK, value);
+  }
+
+  /** 200 with {@code text}. */
+  public static Response of(String contentType, String text) {
+    return new Response(HttpResponseStatus.OK, text.getBytes(UTF_8))
+        .with(HttpHeaderNames.CONTENT_TYPE, contentType);
   }
 
   /** An error in frp's shape: {@code {"Code":404,"Msg":"…"}}. */

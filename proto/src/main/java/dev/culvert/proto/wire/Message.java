@@ -1,5 +1,6 @@
 package dev.culvert.proto.wire;
 
+import dev.culvert.proto.Version;
 import dev.culvert.proto.config.Secret;
 import java.nio.ByteBuffer;
 import java.util.Map;
@@ -20,10 +21,16 @@ public sealed interface Message {
       String runId,
       String clientId,
       Map<String, String> metas,
-      int poolCount)
+      int poolCount,
+      Extensions culvert)
       implements Message {}
 
-  record LoginResp(String version, String runId, String error) implements Message {}
+  record LoginResp(String version, String runId, String error, Extensions culvert)
+      implements Message {
+    public static LoginResp refusal(String error) {
+      return new LoginResp(Version.WIRE, "", error, Extensions.NONE);
+    }
+  }
 
   record NewProxy(
       String proxyName,
@@ -61,6 +68,16 @@ public sealed interface Message {
   record Ping(Secret privilegeKey, long timestamp) implements Message {}
 
   record Pong(String error) implements Message {}
+
+  /** This and the next three are ours, and are sent only where {@link Extensions} allow. */
+  record TunnelAdded(String name, String localIp, int localPort, int remotePort)
+      implements Message {}
+
+  record TunnelRemoved(String name) implements Message {}
+
+  record Renew(Secret privilegeKey, long timestamp) implements Message {}
+
+  record RenewResp(String error) implements Message {}
 
   /** A message of frp's for a feature that we lack. */
   record Unused() implements Message {}

@@ -25,7 +25,11 @@ record MessageType(char v1, int v2, Class<? extends Message> record) {
           new MessageType('n', 15, Message.Unused.class),
           new MessageType('m', 16, Message.Unused.class),
           new MessageType('5', 17, Message.Unused.class),
-          new MessageType('6', 18, Message.Unused.class));
+          new MessageType('6', 18, Message.Unused.class),
+          new MessageType('A', 0xc001, Message.TunnelAdded.class),
+          new MessageType('B', 0xc002, Message.TunnelRemoved.class),
+          new MessageType('C', 0xc003, Message.Renew.class),
+          new MessageType('D', 0xc004, Message.RenewResp.class));
 
   static MessageType of(Message message) {
     for (MessageType type : ALL) {

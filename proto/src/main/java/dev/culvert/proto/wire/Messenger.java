@@ -59,6 +59,11 @@ public final class Messenger {
     connection.pause();
   }
 
+  /** Reports nothing, not even a failure, until the next {@link #listen}. */
+  public void suspend() {
+    connection.listen(null);
+  }
+
   public void send(Message message) {
     ByteBuf frame = framing.encode(message);
     unsent = connection.writable() ? 0 : unsent + frame.readableBytes();
@@ -79,7 +84,7 @@ public final class Messenger {
 
   /** Gives up the connection, with whatever came behind the last message still in it. */
   public Connection handOver() {
-    connection.listen(null);
+    suspend();
     return connection;
   }
 

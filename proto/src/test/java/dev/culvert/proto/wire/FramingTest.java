@@ -41,8 +41,19 @@ class FramingTest {
   private static final List<Message> MESSAGES =
       List.of(
           new Login(
-              "1", "höst", "linux", "amd64", "u", KEY, 1L << 40, "r", "c", Map.of("a", ""), 5),
-          new LoginResp("1", "r", "no"),
+              "1",
+              "höst",
+              "linux",
+              "amd64",
+              "u",
+              KEY,
+              1L << 40,
+              "r",
+              "c",
+              Map.of("a", ""),
+              5,
+              new Extensions(List.of("f"), "h")),
+          new LoginResp("1", "r", "no", Extensions.NONE),
           new NewProxy(
               "p", "tcp", true, true, "1MB", "server", "g", Map.of(), Map.of("k", "v"), 22),
           new NewProxyResp("p", ":22", ""),

@@ -1,0 +1,35 @@
+package dev.culvert.proto.config;
+
+import dev.culvert.proto.control.Credential;
+import java.nio.file.Path;
+import java.util.Objects;
+
+/**
+ * The {@code control} table, with which a relay takes its grants from a control API.
+ *
+ * @param url empty for a relay that stands alone
+ * @param dataDir where the relay keeps its grants, its certificate and undelivered usage
+ */
+public record ControlConfig(String url, Secret token, Path dataDir) {
+  static ControlConfig read(Table control, AuthConfig auth) {
+    Value url = control.get("url");
+    Value tokenFile = control.get("tokenFile");
+    Path dataDir =
+        Objects.requireNonNullElse(control.get("dataDir").file(), Path.of("culvert-relay"));
+    if (control.isEmpty()) {
+      return new ControlConfig("", new Secret(""), dataDir);
+    }
+    if (!url.isSet()) {
+      url.error("is missing: name the control API, as in https://api.example.org:8443");
+    } else if (!auth.token().isEmpty()) {
+      url.error("and auth.token exclude each other: under a control API each provider has a token");
+    }
+    Secret token = AuthConfig.tokenFromFile(tokenFile);
+    Credential credential = Credential.parse(token);
+    if (credential == null || credential.kind() != Credential.Kind.RELAY) {
+      tokenFile.error(
+          "must hold a relay's token, as `culvert relay add` printed it: it starts with cvr_");
+    }
+    return new ControlConfig(url.text(), token, dataDir);
+  }
+}

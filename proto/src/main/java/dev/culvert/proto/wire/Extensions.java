@@ -1,0 +1,23 @@
+package dev.culvert.proto.wire;
+
+import java.util.List;
+
+/**
+ * What our client offers in its login, and what our relay takes up in its answer. Stock frp skips
+ * the field, and so never meets a message or a behaviour that it does not know.
+ *
+ * @param host with {@link #TUNNELS}: which of its provider's clients this is
+ */
+public record Extensions(List<String> features, String host) {
+  public static final Extensions NONE = new Extensions(List.of(), "");
+
+  /** The relay sends the provider's tunnels, and keeps them up to date. */
+  public static final String TUNNELS = "tunnels";
+
+  /** The client may prove a new token on a running link. */
+  public static final String RENEW = "renew";
+
+  public boolean has(String feature) {
+    return features.contains(feature);
+  }
+}
