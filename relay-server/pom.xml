@@ -21,5 +21,10 @@
       <artifactId>proto</artifactId>
       <type>test-jar</type>
     </dependency>
+    <dependency>
+      <groupId>io.micrometer</groupId>
+      <artifactId>micrometer-registry-prometheus</artifactId>
+      <version>1.18.0</version>
+    </dependency>
   </dependencies>
 </project>

@@ -1,15 +1,16 @@
 package dev.culvert.relay.link;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
-import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
 import dev.culvert.proto.Version;
+import dev.culvert.proto.cipher.Token;
 import dev.culvert.proto.config.AuthConfig;
 import dev.culvert.proto.config.RelayConfig;
 import dev.culvert.proto.log.ThrottledLog;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.net.SocketConnection;
 import dev.culvert.proto.net.Watchdog;
+import dev.culvert.proto.wire.Extensions;
 import dev.culvert.proto.wire.Hellos;
 import dev.culvert.proto.wire.Message;
 import dev.culvert.proto.wire.Message.CloseProxy;
@@ -21,11 +22,14 @@ import dev.culvert.proto.wire.Message.Ping;
 import dev.culvert.proto.wire.Message.Pong;
 import dev.culvert.proto.wire.Message.ReqWorkConn;
 import dev.culvert.proto.wire.Messenger;
+import dev.culvert.proto.yamux.Mux;
+import dev.culvert.relay.provider.Account;
+import dev.culvert.relay.provider.Provider;
+import dev.culvert.relay.provider.Providers;
+import dev.culvert.relay.provider.Refusal;
 import io.netty.channel.EventLoop;
-import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.Future;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -40,27 +44,31 @@ import org.slf4j.LoggerFactory;
 public final class Link {
   private static final Logger log = LoggerFactory.getLogger(Link.class);
 
-  /** How long a link may stay silent once another wants what it holds. */
-  private static final Duration PROBE_DEADLINE = Duration.ofSeconds(2);
-
   final Links links;
-  final Provider provider;
   final WorkPool pool;
+  final Sessions sessions;
 
+  /** Of the login. The ciphers stay under it, also once the warrant is renewed. */
+  final Token token;
+
+  private final Provider provider;
   private final String runId;
   private final Login login;
   private final Line line;
   private final Proxies proxies;
+  private final Warrant warrant;
+  private final Probe probe;
   private final Watchdog heartbeats;
   private final Messenger.Handler requests = new Requests();
   private final CompletableFuture<Boolean> ending = new CompletableFuture<>();
   private final CompletableFuture<Void> released = new CompletableFuture<>();
   private CompletableFuture<?> step = completedFuture(null);
-  private @Nullable CompletableFuture<Boolean> probe;
+  private @Nullable Follower follower;
 
-  Link(Links links, Provider provider, String runId, Login login, Line line) {
+  Link(Links links, Providers.Proof proof, String runId, Login login, Line line) {
     this.links = links;
-    this.provider = provider;
+    this.provider = proof.provider();
+    this.token = proof.key().token();
     this.runId = runId;
     this.login = login;
     this.line = line;
@@ -68,12 +76,21 @@ public final class Link {
     int poolSize = Math.max(0, Math.min(login.poolCount(), transport.maxPoolCount()));
     pool = new WorkPool(line.loop(), poolSize, links.config.userConnTimeout(), this::askForWork);
     proxies = new Proxies(this);
+    sessions = new Sessions(provider.totals());
+    warrant = new Warrant(proof, line.loop(), new Reviews());
+    // frp has no ping from the relay, but a client without yamux still answers ReqWorkConn.
+    Mux mux = line.mux();
+    probe = new Probe(line.loop(), mux == null ? this::askForWork : mux::ping);
     heartbeats =
         new Watchdog(line.loop(), transport.heartbeatTimeout(), () -> end("heartbeat timeout"));
   }
 
   public String runId() {
     return runId;
+  }
+
+  public Provider provider() {
+    return provider;
   }
 
   public EventLoop loop() {
@@ -101,10 +118,11 @@ public final class Link {
                 }));
   }
 
-  /** Checks the proof on a work connection, where the scopes ask for one. From any loop. */
+  /** Checks the proof on a work connection, where one is due. From any loop. */
   public void verify(NewWorkConn request) throws Refusal {
-    if (requires(AuthConfig.Scope.NEW_WORK_CONNS)
-        && !provider.token.isProvedBy(request.privilegeKey(), request.timestamp())) {
+    boolean due =
+        requires(AuthConfig.Scope.NEW_WORK_CONNS) || (provider.isConfined() && line.mux() == null);
+    if (due && provider.keyProvedBy(request.privilegeKey(), request.timestamp()) == null) {
       throw new Refusal("token in NewWorkConn doesn't match token from configuration");
     }
   }
@@ -115,24 +133,36 @@ public final class Link {
   }
 
   /** Takes a user's connection to {@code proxy}, and carries it to the client. */
-  public void serve(NewProxy proxy, SocketConnection user) {
-    new Session(this, proxy, user).start();
+  public void serve(NewProxy proxy, Account account, SocketConnection user) {
+    if (account.isRevoked()) {
+      user.abort();
+    } else {
+      new Session(this, proxy, account, user).start();
+    }
   }
 
   /** Any byte from the client is a sign of life. */
   public void heard() {
-    CompletableFuture<Boolean> asked = probe;
-    if (asked != null) {
-      probe = null;
-      asked.complete(true);
-    }
+    probe.settle(true);
+  }
+
+  /** How the log names it. */
+  @Override
+  public String toString() {
+    return provider.isConfined() ? provider.name() + "/" + runId : runId;
   }
 
   /** Probes the client, from any loop. False comes once a silent link has released everything. */
   CompletableFuture<Boolean> isAlive() {
-    return CompletableFuture.supplyAsync(this::probe, loop())
+    return CompletableFuture.supplyAsync(
+            () -> ending.isDone() ? completedFuture(false) : probe.isAlive(), loop())
         .thenCompose(answer -> answer)
-        .thenCompose(alive -> alive ? completedFuture(true) : released.thenApply(gone -> false));
+        .thenCompose(
+            alive ->
+                alive
+                    ? completedFuture(true)
+                    : endFromOutside("it is silent, and another client wants its place")
+                        .thenApply(gone -> false));
   }
 
   /** From any loop. The future completes once the link has released everything. */
@@ -153,18 +183,18 @@ public final class Link {
   private CompletableFuture<Boolean> claimClientId() {
     return login.clientId().isEmpty()
         ? completedFuture(true)
-        : provider.clientIds.claim(List.of(login.user(), login.clientId()), this);
+        : links.clientIds.claim(clientId(), this);
+  }
+
+  private Links.Name clientId() {
+    return new Links.Name(provider, List.of(login.user(), login.clientId()));
   }
 
   private void refuseClientId() {
     String reason =
         "client_id [" + login.clientId() + "] for user [" + login.user() + "] is already online";
     links.warnings.warn("refused {}: {}", line.peer(), reason);
-    send(
-        new LoginResp(
-            Version.WIRE,
-            "",
-            new Refusal(reason).toClient(links.config, "register control error")));
+    send(LoginResp.refusal(new Refusal(reason).toClient(links.config, "register control error")));
     end("login refused");
   }
 
@@ -174,17 +204,27 @@ public final class Link {
     }
     log.info(
         "[{}] client login info: ip [{}] version [{}] hostname [{}] os [{}] arch [{}]",
-        runId,
+        this,
         line.peer(),
         ThrottledLog.brief(login.version()),
         ThrottledLog.brief(login.hostname()),
         ThrottledLog.brief(login.os()),
         ThrottledLog.brief(login.arch()));
-    send(new LoginResp(Version.WIRE, runId, ""));
-    line.control()
-        .encrypt(hellos == null ? provider.token.cfb() : hellos.relayCipher(provider.token));
+    Extensions agreed = agree(login.culvert());
+    send(new LoginResp(Version.WIRE, runId, "", agreed));
+    line.control().encrypt(hellos == null ? token.cfb() : hellos.relayCipher(token));
     heartbeats.start();
     pool.fill();
+    if (agreed.has(Extensions.TUNNELS)) {
+      follower = new Follower(login.culvert().host(), this::send);
+    }
+    warrant.watch();
+  }
+
+  private Extensions agree(Extensions offered) {
+    List<String> ours =
+        provider.isConfined() ? List.of(Extensions.TUNNELS, Extensions.RENEW) : List.of();
+    return new Extensions(ours.stream().filter(offered::has).toList(), "");
   }
 
   /** Holds further requests back until {@code work} is done. */
@@ -209,7 +249,7 @@ public final class Link {
 
   private void answer(Ping ping) {
     if (requires(AuthConfig.Scope.HEART_BEATS)
-        && !provider.token.isProvedBy(ping.privilegeKey(), ping.timestamp())) {
+        && provider.keyProvedBy(ping.privilegeKey(), ping.timestamp()) == null) {
       Refusal refusal = new Refusal("token in heartbeat doesn't match token from configuration");
       links.warnings.warn("[{}] received invalid ping: {}", runId, refusal.reason());
       send(new Pong(refusal.toClient(links.config, "invalid ping")));
@@ -218,27 +258,6 @@ public final class Link {
     log.debug("[{}] receive heartbeat", runId);
     heartbeats.feed();
     send(new Pong(""));
-  }
-
-  /** frp has no ping from the relay, but a client without yamux still answers ReqWorkConn. */
-  private CompletableFuture<Boolean> probe() {
-    if (ending.isDone()) {
-      return completedFuture(false);
-    }
-    if (probe != null) {
-      return probe;
-    }
-    CompletableFuture<Boolean> answer = new CompletableFuture<>();
-    probe = answer;
-    Runnable giveUp = () -> end("it is silent, and another client wants its place");
-    Future<?> deadline = loop().schedule(giveUp, PROBE_DEADLINE.toNanos(), NANOSECONDS);
-    answer.thenRun(() -> deadline.cancel(false));
-    if (line.mux() == null) {
-      askForWork();
-    } else {
-      line.mux().ping();
-    }
-    return answer;
   }
 
   private void askForWork() {
@@ -253,20 +272,36 @@ public final class Link {
     if (!ending.complete(true)) {
       return;
     }
-    log.info("[{}] client exit success: {}", runId, reason);
+    log.info("[{}] client exit success: {}", this, reason);
     heartbeats.stop();
     pool.close();
     line.close();
-    if (probe != null) {
-      probe.complete(false);
-    }
+    probe.settle(false);
+    sessions.whenNone(warrant::surrender);
     step.thenComposeAsync(done -> proxies.closeAll(), loop())
         .whenComplete(
             (done, failure) -> {
-              provider.clientIds.release(List.of(login.user(), login.clientId()), this);
+              links.clientIds.release(clientId(), this);
               links.remove(this);
               released.complete(null);
             });
+  }
+
+  private final class Reviews implements Warrant.Listener {
+    @Override
+    public void onChanged() {
+      sessions.cut(Session::isRevoked);
+      proxies.closeRevoked();
+      if (follower != null) {
+        follower.update(provider.tunnels());
+      }
+    }
+
+    @Override
+    public void onRevoked() {
+      sessions.cut(session -> true);
+      end("its token is no longer valid");
+    }
   }
 
   private final class Requests implements Messenger.Handler {
@@ -279,6 +314,12 @@ public final class Link {
         await(proxies.close(request.proxyName()));
       } else if (message instanceof Ping ping) {
         answer(ping);
+      } else if (message instanceof Message.Renew renewal) {
+        send(
+            new Message.RenewResp(
+                warrant.renew(renewal.privilegeKey(), renewal.timestamp())
+                    ? ""
+                    : "the relay does not know this token"));
       }
     }
 

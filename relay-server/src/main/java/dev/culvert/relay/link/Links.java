@@ -1,47 +1,56 @@
 package dev.culvert.relay.link;
 
 import dev.culvert.proto.cipher.Keys;
-import dev.culvert.proto.cipher.Token;
 import dev.culvert.proto.config.RelayConfig;
 import dev.culvert.proto.log.ThrottledLog;
 import dev.culvert.proto.wire.Message.Login;
+import dev.culvert.relay.provider.Provider;
+import dev.culvert.relay.provider.Providers;
+import dev.culvert.relay.provider.Refusal;
 import java.util.HexFormat;
+import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import org.jspecify.annotations.Nullable;
 
-/** Checks logins, and knows every link by its run id. Safe to use from any loop. */
+/** Knows every link by its run id, and what each holds. Safe to use from any loop. */
 public final class Links {
+  /** For a provider with a grant. */
+  private static final int MOST_LINKS = 4096;
+
+  /** A name, which means something only within its provider. */
+  record Name(Provider provider, List<String> parts) {}
+
   final RelayConfig config;
   final Map<String, ProxyType> proxyTypes;
+  final Claims<Name> proxyNames = new Claims<>();
+  final Claims<Name> clientIds = new Claims<>();
   final ThrottledLog warnings = ThrottledLog.of(Link.class);
 
-  private final Provider provider;
   private final Map<String, Link> byRunId = new ConcurrentHashMap<>();
   private boolean closed;
 
   public Links(RelayConfig config, Map<String, ProxyType> proxyTypes) {
     this.config = config;
     this.proxyTypes = proxyTypes;
-    this.provider = new Provider(new Token(config.auth().token()));
   }
 
   /**
-   * A link for a login that proves its token; the caller starts it. The run id is always ours: that
-   * of the login only names the link that this one replaces.
+   * A link for a login that has proved its token; the caller starts it. The run id is always ours:
+   * that of the login only names the link that this one replaces.
    */
-  public Link create(Login login, Line line) throws Refusal {
-    if (!provider.token.isProvedBy(login.privilegeKey(), login.timestamp())) {
-      throw new Refusal("token in login doesn't match token from configuration");
+  public synchronized Link create(Providers.Proof proof, Login login, Line line) throws Refusal {
+    Provider provider = proof.provider();
+    if (closed) {
+      throw new Refusal("the relay is shutting down");
     }
-    Link link = new Link(this, provider, HexFormat.of().formatHex(Keys.random(8)), login, line);
-    synchronized (this) {
-      if (closed) {
-        throw new Refusal("the relay is shutting down");
-      }
-      byRunId.put(link.runId(), link);
+    if (provider.isConfined() && provider.totals().links.get() >= MOST_LINKS) {
+      throw new Refusal("this provider already has " + MOST_LINKS + " links");
     }
+    Link link = new Link(this, proof, HexFormat.of().formatHex(Keys.random(8)), login, line);
+    byRunId.put(link.runId(), link);
+    provider.totals().links.incrementAndGet();
     return link;
   }
 
@@ -59,6 +68,7 @@ public final class Links {
   }
 
   void remove(Link link) {
-    byRunId.remove(link.runId(), link);
+    byRunId.remove(link.runId());
+    link.provider().totals().links.decrementAndGet();
   }
 }

@@ -7,10 +7,13 @@ import dev.culvert.proto.log.ThrottledLog;
 import dev.culvert.proto.wire.Message.NewProxy;
 import dev.culvert.proto.wire.Message.NewProxyResp;
 import dev.culvert.relay.link.ProxyType.Proxy;
+import dev.culvert.relay.provider.Refusal;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Predicate;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -22,6 +25,7 @@ final class Proxies {
 
   private final Link link;
   private final Map<String, Proxy> open = new HashMap<>();
+  private CompletableFuture<Void> withdrawals = completedFuture(null);
 
   Proxies(Link link) {
     this.link = link;
@@ -31,18 +35,22 @@ final class Proxies {
   CompletableFuture<Boolean> register(NewProxy request) {
     String name = request.proxyName();
     String type = request.proxyType().isEmpty() ? "tcp" : request.proxyType();
-    return open(request, type)
+    return withdrawals
+        .thenCompose(done -> open(request, type))
         .handle(
             (proxy, failure) -> {
               if (failure == null) {
                 open.put(name, proxy);
                 log.info(
                     "[{}] new proxy [{}] type [{}] success, at {}",
-                    link.runId(),
+                    link,
                     name,
                     type,
                     proxy.remoteAddr());
                 link.send(new NewProxyResp(name, proxy.remoteAddr(), ""));
+                if (proxy.account().isRevoked()) {
+                  closeRevoked();
+                }
               } else {
                 refuse(name, type, Refusal.behind(failure));
               }
@@ -59,14 +67,33 @@ final class Proxies {
         .close()
         .thenRun(
             () -> {
-              link.provider.proxyNames.release(name, link);
-              log.info("[{}] close proxy [{}] success", link.runId(), name);
+              link.links.proxyNames.release(scoped(name), link);
+              log.info("[{}] close proxy [{}] success", link, name);
             });
   }
 
+  /** Unlike the others, this may come at any time. */
+  void closeRevoked() {
+    withdrawals = closeEach(proxy -> proxy.account().isRevoked());
+  }
+
   CompletableFuture<Void> closeAll() {
+    return closeEach(proxy -> true);
+  }
+
+  private CompletableFuture<Void> closeEach(Predicate<Proxy> which) {
+    List<String> names =
+        open.entrySet().stream()
+            .filter(entry -> which.test(entry.getValue()))
+            .map(Map.Entry::getKey)
+            .toList();
     return CompletableFuture.allOf(
-        List.copyOf(open.keySet()).stream().map(this::close).toArray(CompletableFuture<?>[]::new));
+        Stream.concat(Stream.of(withdrawals), names.stream().map(this::close))
+            .toArray(CompletableFuture<?>[]::new));
+  }
+
+  private Links.Name scoped(String name) {
+    return new Links.Name(link.provider(), List.of(name));
   }
 
   private CompletableFuture<Proxy> open(NewProxy request, String typeName) {
@@ -81,16 +108,16 @@ final class Proxies {
       return failedFuture(new Refusal(objection));
     }
     String name = request.proxyName();
-    Claims<String> names = link.provider.proxyNames;
+    Claims<Links.Name> names = link.links.proxyNames;
     return names
-        .claim(name, link)
+        .claim(scoped(name), link)
         .thenCompose(
             claimed ->
                 claimed
                     ? type.open(request, link)
                         .exceptionallyCompose(
                             failure -> {
-                              names.release(name, link);
+                              names.release(scoped(name), link);
                               return failedFuture(failure);
                             })
                     : failedFuture(new Refusal("proxy [" + name + "] already exists")));
@@ -113,7 +140,8 @@ final class Proxies {
 
   private void refuse(String name, String type, Refusal refusal) {
     link.links.warnings.warn(
-        "[{}] new proxy [{}] type [{}] error: {}", link.runId(), name, type, refusal.reason());
+        "[{}] new proxy [{}] type [{}] error: {}", link, name, type, refusal.reason());
+    link.provider().totals().refusedProxies.incrementAndGet();
     String summary = "new proxy [" + ThrottledLog.brief(name) + "] error";
     link.send(new NewProxyResp(name, "", refusal.toClient(link.links.config, summary)));
   }

@@ -1,6 +1,7 @@
 package dev.culvert.relay.link;
 
 import dev.culvert.proto.wire.Message.NewProxy;
+import dev.culvert.relay.provider.Account;
 import java.util.concurrent.CompletableFuture;
 
 /** One kind of proxy, such as tcp. {@code Relay} holds the table of them. */
@@ -12,6 +13,9 @@ public interface ProxyType {
   interface Proxy {
     /** Where users find it, as frp writes that. */
     String remoteAddr();
+
+    /** What its sessions count against. The proxy is closed if that is revoked. */
+    Account account();
 
     /** Takes no more users, and leaves running sessions alone. Completes on the link's loop. */
     CompletableFuture<Void> close();

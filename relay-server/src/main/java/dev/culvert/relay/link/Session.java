@@ -7,6 +7,7 @@ import dev.culvert.proto.net.Splice;
 import dev.culvert.proto.wire.Message.NewProxy;
 import dev.culvert.proto.wire.Message.StartWorkConn;
 import dev.culvert.proto.wire.Messenger;
+import dev.culvert.relay.provider.Account;
 import java.net.InetSocketAddress;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -18,62 +19,85 @@ final class Session implements WorkPool.Taker, Splice.Meter {
 
   private final Link link;
   private final NewProxy proxy;
+  private final Account account;
   private final SocketConnection user;
   private final InetSocketAddress from;
   private final InetSocketAddress to;
+  private @Nullable Splice splice;
 
-  Session(Link link, NewProxy proxy, SocketConnection user) {
+  Session(Link link, NewProxy proxy, Account account, SocketConnection user) {
     this.link = link;
     this.proxy = proxy;
+    this.account = account;
     this.user = user;
     this.from = (InetSocketAddress) user.channel().remoteAddress();
     this.to = (InetSocketAddress) user.channel().localAddress();
   }
 
   void start() {
-    log.info(
-        "[{}] [{}] get a user connection [{}]",
-        link.runId(),
-        proxy.proxyName(),
-        Network.text(from));
+    log.info("[{}] [{}] get a user connection [{}]", link, proxy.proxyName(), Network.text(from));
+    account.countConnection();
+    link.sessions.add(this);
     link.pool.take(this);
+  }
+
+  boolean isRevoked() {
+    return account.isRevoked();
+  }
+
+  /** Ends it now. The account may be revoked, but what was carried still counts. */
+  void cut() {
+    if (splice != null) {
+      splice.cut();
+    }
+    user.abort();
   }
 
   @Override
   public void onWork(Messenger work) {
+    if (user.isClosed()) {
+      work.close();
+      link.sessions.remove(this);
+      return;
+    }
     work.send(
         new StartWorkConn(
             proxy.proxyName(), Network.ip(from), Network.ip(to), from.getPort(), to.getPort(), ""));
     Connection service =
-        link.provider.token.payload(work.handOver(), proxy.useEncryption(), proxy.useCompression());
-    new Splice(user, service, this).start();
+        link.token.payload(work.handOver(), proxy.useEncryption(), proxy.useCompression());
+    splice = new Splice(user, service, this);
+    splice.start();
   }
 
   @Override
   public void onNoWork(String reason) {
     link.links.warnings.warn(
-        "[{}] [{}] turned away [{}]: {}",
-        link.runId(),
-        proxy.proxyName(),
-        Network.text(from),
-        reason);
+        "[{}] [{}] turned away [{}]: {}", link, proxy.proxyName(), Network.text(from), reason);
+    account.countError();
     user.abort();
+    link.sessions.remove(this);
   }
 
-  /** Without {@code tcpMux} this is the only sight that the link gets of these bytes. */
+  @Override
+  public void fromUser(int bytes) {
+    account.countIn(bytes);
+  }
+
   @Override
   public void toUser(int bytes) {
-    link.heard();
+    account.countOut(bytes);
+    link.heard(); // without tcpMux this is the only sight that the link gets of these bytes
   }
 
   @Override
-  public void ended(@Nullable Throwable failure) {
-    if (failure != null && log.isDebugEnabled()) {
-      log.debug(
-          "[{}] session of [{}] broke: {}",
-          link.runId(),
-          Network.text(from),
-          Network.describe(failure));
-    }
+  public void broke(Throwable failure) {
+    account.countError();
+    log.debug(
+        "[{}] session of [{}] broke: {}", link, Network.text(from), Network.describe(failure));
+  }
+
+  @Override
+  public void ended() {
+    link.sessions.remove(this);
   }
 }

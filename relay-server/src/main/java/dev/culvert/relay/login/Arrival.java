@@ -1,6 +1,5 @@
 package dev.culvert.relay.login;
 
-import dev.culvert.proto.Version;
 import dev.culvert.proto.config.RelayConfig;
 import dev.culvert.proto.config.WireProtocol;
 import dev.culvert.proto.net.Connection;
@@ -22,7 +21,8 @@ import dev.culvert.proto.yamux.Budget;
 import dev.culvert.proto.yamux.Mux;
 import dev.culvert.relay.link.Line;
 import dev.culvert.relay.link.Link;
-import dev.culvert.relay.link.Refusal;
+import dev.culvert.relay.provider.Providers;
+import dev.culvert.relay.provider.Refusal;
 import java.io.IOException;
 import java.net.ProtocolException;
 import org.jspecify.annotations.Nullable;
@@ -89,25 +89,39 @@ final class Arrival implements Mux.Listener {
   }
 
   private void login(Messenger control, Login login, @Nullable Hellos hellos) {
-    Link candidate;
+    if (loginSeen) {
+      refuseLogin(control, new Refusal("a second login on one connection"));
+      return;
+    }
+    loginSeen = true;
+    control.suspend();
+    port.providers
+        .identify(login, socket.loop())
+        .whenComplete(
+            (proof, failure) -> {
+              if (failure == null) {
+                admit(proof, login, control, hellos);
+              } else {
+                refuseLogin(control, Refusal.behind(failure));
+              }
+            });
+  }
+
+  private void admit(
+      Providers.Proof proof, Login login, Messenger control, @Nullable Hellos hellos) {
     try {
-      if (loginSeen) {
-        throw new Refusal("a second login on one connection");
-      }
-      loginSeen = true;
-      candidate = port.links.create(login, new Line(socket.loop(), gate.peer(), control, mux));
+      link = port.links.create(proof, login, new Line(socket.loop(), gate.peer(), control, mux));
     } catch (Refusal refusal) {
       refuseLogin(control, refusal);
       return;
     }
-    link = candidate;
     gate.open();
-    candidate.start(hellos);
+    link.start(hellos);
   }
 
   private void refuseLogin(Messenger control, Refusal refusal) {
     String error = refusal.toClient(port.config, "register control error");
-    refuse(control, new LoginResp(Version.WIRE, "", error), refusal.reason());
+    refuse(control, LoginResp.refusal(error), refusal.reason());
   }
 
   /** Under {@code tcpMux} a work connection counts only on its own link, whatever it knows. */

@@ -3,22 +3,25 @@ package dev.culvert.relay.login;
 import dev.culvert.proto.config.RelayConfig;
 import dev.culvert.proto.log.ThrottledLog;
 import dev.culvert.proto.net.Network;
+import dev.culvert.proto.tls.ServerTls;
 import dev.culvert.proto.yamux.Budget;
 import dev.culvert.relay.link.Links;
+import dev.culvert.relay.provider.Providers;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelInitializer;
-import io.netty.handler.ssl.SslContext;
 
 /** Receives the sockets of the bind port, and holds what they have in common. */
 public final class BindPort extends ChannelInitializer<Channel> {
   final RelayConfig config;
-  final SslContext tls;
+  final ServerTls tls;
+  final Providers providers;
   final Links links;
   final Strangers strangers = new Strangers();
   final ThrottledLog refusals = ThrottledLog.of(BindPort.class);
   final Budget windows = Budget.ofProcess();
 
-  public BindPort(RelayConfig config, SslContext tls, Links links) {
+  public BindPort(RelayConfig config, ServerTls tls, Providers providers, Links links) {
+    this.providers = providers;
     this.config = config;
     this.tls = tls;
     this.links = links;

@@ -127,7 +127,7 @@ final class Gate extends ChannelInboundHandlerAdapter {
       SslHandler tls = port.tls.newHandler(socket.alloc());
       tls.setHandshakeTimeoutMillis(0); // our deadline covers it
       socket.pipeline().addLast(tls);
-    } else if (port.config.transport().tls().force()) {
+    } else if (port.config.transport().tls().force() || port.providers.areGranted()) {
       shut("this relay requires TLS");
       return;
     }

@@ -6,7 +6,7 @@ import dev.culvert.proto.config.PortRange;
 import dev.culvert.proto.net.Network;
 import dev.culvert.relay.link.Claims;
 import dev.culvert.relay.link.Link;
-import dev.culvert.relay.link.Refusal;
+import dev.culvert.relay.provider.Refusal;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
 import java.net.InetSocketAddress;

@@ -1,4 +1,4 @@
-package dev.culvert.relay.link;
+package dev.culvert.relay.provider;
 
 import dev.culvert.proto.config.RelayConfig;
 import java.util.concurrent.CompletionException;
@@ -13,7 +13,7 @@ public final class Refusal extends Exception {
   }
 
   /** The refusal behind a failed future. Anything else is our own fault, and is logged as such. */
-  static Refusal behind(Throwable failure) {
+  public static Refusal behind(Throwable failure) {
     Throwable cause = failure instanceof CompletionException ? failure.getCause() : failure;
     if (cause instanceof Refusal refusal) {
       return refusal;

@@ -1,12 +1,17 @@
 package dev.culvert.relay.tcp;
 
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
 import dev.culvert.proto.config.PortRange;
+import dev.culvert.proto.control.Health;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.net.SocketConnection;
 import dev.culvert.proto.wire.Message.NewProxy;
 import dev.culvert.relay.link.Link;
 import dev.culvert.relay.link.ProxyType;
 import dev.culvert.relay.ports.PublicPorts;
+import dev.culvert.relay.provider.Account;
+import dev.culvert.relay.provider.Refusal;
 import io.netty.bootstrap.ServerBootstrap;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelInitializer;
@@ -15,6 +20,7 @@ import java.net.InetAddress;
 import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
 
 /** Opens tcp proxies. A listener and its users live on the loop of their link. */
 public final class TcpProxies implements ProxyType {
@@ -31,6 +37,10 @@ public final class TcpProxies implements ProxyType {
 
   @Override
   public CompletableFuture<Proxy> open(NewProxy request, Link link) {
+    Account account = link.provider().accountAt(request.remotePort());
+    if (account == null) {
+      return failedFuture(new Refusal("port not allowed: none of this provider's tunnels has it"));
+    }
     ServerBootstrap listener =
         Network.server()
             .group(link.loop())
@@ -41,16 +51,26 @@ public final class TcpProxies implements ProxyType {
                   protected void initChannel(Channel user) {
                     Network.tune(user);
                     Network.keepAlive(user, USER_KEEPALIVE);
-                    link.serve(request, new SocketConnection(user));
+                    link.serve(request, account, new SocketConnection(user));
                   }
                 });
     return ports
         .lease(
             request.remotePort(), request.proxyName(), link, port -> listener.bind(address, port))
-        .thenApply(TcpProxy::new);
+        .whenComplete((lease, failure) -> note(account, failure))
+        .thenApply(lease -> new TcpProxy(lease, account));
   }
 
-  private record TcpProxy(PublicPorts.Lease lease) implements Proxy {
+  /** A port that another of the provider's links holds is online, and stays so. */
+  private static void note(Account account, @Nullable Throwable failure) {
+    if (failure == null) {
+      account.state(Health.ONLINE);
+    } else if (!account.state().equals(Health.ONLINE)) {
+      account.state(Health.PORT_UNAVAILABLE);
+    }
+  }
+
+  private record TcpProxy(PublicPorts.Lease lease, Account account) implements Proxy {
     @Override
     public String remoteAddr() {
       return ":" + lease.port();
@@ -58,6 +78,7 @@ public final class TcpProxies implements ProxyType {
 
     @Override
     public CompletableFuture<Void> close() {
+      account.state(Health.OFFLINE);
       return lease.close();
     }
   }

@@ -1,13 +1,49 @@
 package dev.culvert.relay.web;
 
+import dev.culvert.proto.web.Response;
 import dev.culvert.proto.web.Route;
+import dev.culvert.relay.Relay;
+import io.netty.handler.codec.http.HttpMethod;
+import io.netty.handler.codec.http.HttpResponseStatus;
 import java.util.List;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
 
 /** The routes of a relay's {@code webServer}. */
 public final class RelayWeb {
-  private RelayWeb() {}
+  private final Relay relay;
+  private @Nullable Metrics metrics; // made by the first scrape, so that it costs nothing unasked
 
-  public static List<Route> routes() {
-    return List.of(Route.HEALTH);
+  private RelayWeb(Relay relay) {
+    this.relay = relay;
+  }
+
+  public static List<Route> routes(Relay relay) {
+    RelayWeb web = new RelayWeb(relay);
+    Route.Access scrapers =
+        relay.config().enablePrometheus() ? Route.Access.OPEN : Route.Access.GUARDED;
+    return List.of(
+        Route.HEALTH,
+        new Route(HttpMethod.GET, "/readyz", Route.Access.OPEN, request -> web.ready()),
+        new Route(HttpMethod.GET, "/metrics", scrapers, request -> web.metrics()));
+  }
+
+  /**
+   * A relay that serves from its cache is ready: it must not leave a balancer when the API fails.
+   */
+  private Response ready() {
+    if (!relay.isServing()) {
+      return Response.error(HttpResponseStatus.SERVICE_UNAVAILABLE, "the relay takes no logins");
+    }
+    String grants =
+        !relay.providers().areGranted() ? "none" : relay.isInTouch() ? "current" : "cached";
+    return Response.json(Map.of("grants", grants));
+  }
+
+  private Response metrics() {
+    if (metrics == null) {
+      metrics = new Metrics(relay);
+    }
+    return Response.of("text/plain; version=0.0.4; charset=utf-8", metrics.scrape());
   }
 }

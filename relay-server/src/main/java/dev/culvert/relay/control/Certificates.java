@@ -1,0 +1,60 @@
+package dev.culvert.relay.control;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import dev.culvert.proto.control.ControlPlane;
+import dev.culvert.proto.file.PrivateFiles;
+import dev.culvert.proto.tls.Identity;
+import dev.culvert.proto.tls.Pem;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.security.KeyPair;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.Base64;
+import java.util.List;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Has the API certify a key that never leaves this host: at each start, and then daily. */
+public final class Certificates {
+  private static final Logger log = LoggerFactory.getLogger(Certificates.class);
+
+  /** Takes each certificate into use. */
+  public interface Listener {
+    void use(Identity identity) throws IOException;
+  }
+
+  private final ControlPlane plane;
+  private final Path file;
+  private final Listener listener;
+  private Instant due = Instant.MIN;
+
+  Certificates(ControlPlane plane, Path file, Listener listener) {
+    this.plane = plane;
+    this.file = file;
+    this.listener = listener;
+  }
+
+  /** Returns whether there was a certificate to start with. */
+  boolean restore() {
+    try {
+      listener.use(Identity.read(file, file));
+      return true;
+    } catch (IOException e) {
+      log.debug("no certificate to start with: {}", e.getMessage());
+      return false;
+    }
+  }
+
+  void renew() throws IOException {
+    if (Instant.now().isAfter(due)) {
+      KeyPair keys = Identity.newKeys();
+      String publicKey = Base64.getEncoder().encodeToString(keys.getPublic().getEncoded());
+      String chain = plane.certify(new ControlPlane.Key(publicKey)).chain();
+      PrivateFiles.write(file, (Pem.text(List.of(keys.getPrivate())) + chain).getBytes(UTF_8));
+      listener.use(Identity.read(file, file));
+      due = Instant.now().plus(Duration.ofDays(1));
+    }
+  }
+}

@@ -1,0 +1,119 @@
+package dev.culvert.relay.control;
+
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import dev.culvert.proto.control.ApiException;
+import dev.culvert.proto.net.Network;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.FutureTask;
+import java.util.concurrent.TimeoutException;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * A step that a thread of its own repeats. It logs when the step starts to fail, and when it mends.
+ */
+final class Chore {
+  private static final Logger log = LoggerFactory.getLogger(Chore.class);
+  private static final Duration RETRY = Duration.ofMillis(500);
+
+  interface Step {
+    void run() throws IOException;
+  }
+
+  private final String name;
+  private final Thread thread;
+  private volatile boolean stopped;
+  private String trouble = "";
+
+  Chore(String name, Duration pause, Step step) {
+    this.name = name;
+    thread = new Thread(() -> repeat(pause, step), name);
+    thread.setDaemon(true);
+    thread.start();
+  }
+
+  /** Repeats {@code step} on this thread until it works, unless the API refuses it outright. */
+  static void insist(String name, Step step) throws IOException {
+    for (int tries = 0; ; tries++) {
+      try {
+        step.run();
+        return;
+      } catch (IOException e) {
+        if ((e instanceof ApiException refusal && !refusal.isPassing()) || !rest(RETRY)) {
+          throw new IOException("cannot " + name + ": " + e.getMessage(), e);
+        }
+        if (tries % 60 == 0) {
+          log.warn(
+              "cannot {}, and nothing is cached, so the relay waits: {}", name, e.getMessage());
+        }
+      }
+    }
+  }
+
+  /** Gives {@code step} two seconds, on another thread. */
+  static void briefly(Step step) throws IOException {
+    FutureTask<Void> task =
+        new FutureTask<>(
+            () -> {
+              step.run();
+              return null;
+            });
+    Thread thread = new Thread(task, "last chore");
+    thread.setDaemon(true);
+    thread.start();
+    try {
+      task.get(2, SECONDS);
+    } catch (ExecutionException | TimeoutException | InterruptedException e) {
+      task.cancel(true);
+      throw new IOException(
+          e.getCause() == null ? "no answer in time" : e.getCause().getMessage(), e);
+    }
+  }
+
+  void stop() {
+    stopped = true;
+    thread.interrupt();
+    try {
+      thread.join(2000);
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+    }
+  }
+
+  private void repeat(Duration pause, Step step) {
+    boolean going = true;
+    while (going && !stopped) {
+      going = rest(attempt(step) || pause.compareTo(RETRY) > 0 ? pause : RETRY);
+    }
+  }
+
+  private boolean attempt(Step step) {
+    try {
+      step.run();
+      if (!trouble.isEmpty()) {
+        log.info("can {} again", name);
+      }
+      trouble = "";
+    } catch (IOException | RuntimeException e) {
+      String now = Network.describe(e);
+      if (!stopped && !now.equals(trouble)) {
+        log.warn("cannot {}, and will keep trying: {}", name, now);
+      }
+      trouble = now;
+    }
+    return trouble.isEmpty();
+  }
+
+  private static boolean rest(Duration time) {
+    try {
+      Thread.sleep(time.toMillis());
+      return true;
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+      return false;
+    }
+  }
+}

@@ -1,0 +1,67 @@
+package dev.culvert.relay.control;
+
+import dev.culvert.proto.control.ControlPlane;
+import dev.culvert.proto.file.PrivateFiles;
+import dev.culvert.relay.provider.Providers;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** Keeps a relay's grants and certificate current, and delivers its usage and health. */
+public final class Control implements AutoCloseable {
+  private final GrantFeed grants;
+  private final UsageReports usage;
+  private final HealthReports health;
+  private final @Nullable Certificates certificates;
+  private final List<Chore> chores = new ArrayList<>();
+
+  /** {@code onIdentity} hears of each new certificate; null if the operator has brought one. */
+  public Control(
+      ControlPlane plane,
+      Path dataDir,
+      Providers providers,
+      Certificates.@Nullable Listener onIdentity)
+      throws IOException {
+    PrivateFiles.folder(dataDir);
+    grants = new GrantFeed(plane, dataDir.resolve("grants.json"), providers);
+    health = new HealthReports(plane, providers);
+    certificates =
+        onIdentity == null
+            ? null
+            : new Certificates(plane, dataDir.resolve("relay.pem"), onIdentity);
+    usage = new UsageReports(plane, dataDir, providers.ledger());
+  }
+
+  /** Returns once the relay can serve: at once from its cache, or else when the API answers. */
+  public void start() throws IOException {
+    if (!grants.restore()) {
+      Chore.insist("fetch the grants", grants::follow);
+    }
+    if (certificates != null && !certificates.restore()) {
+      Chore.insist("get a certificate", certificates::renew);
+    }
+    // The pause lets a burst of changes come as one, and share a write of the cache.
+    chores.add(new Chore("follow the grants", Duration.ofMillis(50), grants::follow));
+    chores.add(new Chore("save usage", Duration.ofSeconds(1), usage::save));
+    chores.add(new Chore("deliver usage", Duration.ofSeconds(2), usage::deliver));
+    chores.add(new Chore("report health", Duration.ofMillis(500), health::report));
+    if (certificates != null) {
+      chores.add(new Chore("renew the certificate", Duration.ofSeconds(10), certificates::renew));
+    }
+  }
+
+  /** Whether the grants are current, and not only cached. */
+  public boolean isInTouch() {
+    return grants.isCurrent();
+  }
+
+  /** Call it after the last session has ended, so that all usage is delivered or saved. */
+  @Override
+  public void close() {
+    chores.forEach(Chore::stop);
+    usage.close();
+  }
+}

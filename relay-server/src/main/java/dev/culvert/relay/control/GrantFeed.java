@@ -1,0 +1,98 @@
+package dev.culvert.relay.control;
+
+import dev.culvert.proto.control.Changes;
+import dev.culvert.proto.control.ControlPlane;
+import dev.culvert.proto.control.Grant;
+import dev.culvert.proto.file.PrivateFiles;
+import dev.culvert.proto.wire.Json;
+import dev.culvert.relay.provider.Providers;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Files;
+import java.nio.file.NoSuchFileException;
+import java.nio.file.Path;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.stream.Collectors;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Applies the API's changes to the providers, and keeps a copy to restart from. */
+final class GrantFeed {
+  private static final Logger log = LoggerFactory.getLogger(GrantFeed.class);
+
+  private record Cache(List<Grant> grants) {}
+
+  private final ControlPlane plane;
+  private final Path cache;
+  private final Providers providers;
+  private final Map<Long, Grant> grants = new HashMap<>();
+  private String cursor = "";
+  private boolean unsaved;
+  private volatile boolean current;
+
+  GrantFeed(ControlPlane plane, Path cache, Providers providers) {
+    this.plane = plane;
+    this.cache = cache;
+    this.providers = providers;
+  }
+
+  boolean isCurrent() {
+    return current;
+  }
+
+  /** Returns whether there was a cache to start from. */
+  boolean restore() {
+    try {
+      Json.read(ByteBuffer.wrap(Files.readAllBytes(cache)), Cache.class)
+          .grants
+          .forEach(this::apply);
+      log.info("starting from the {} grants in {}", grants.size(), cache);
+      return true;
+    } catch (NoSuchFileException firstStart) {
+      return false;
+    } catch (IOException e) {
+      log.warn("cannot use {}: {}", cache, PrivateFiles.reason(e));
+      return false;
+    }
+  }
+
+  /** Waits for one answer, and acts on it. */
+  void follow() throws IOException {
+    Changes changes;
+    try {
+      changes = plane.changes(cursor);
+    } catch (IOException | RuntimeException e) {
+      current = false;
+      throw e;
+    }
+    if (changes.full()) {
+      Set<Long> listed = changes.grants().stream().map(Grant::id).collect(Collectors.toSet());
+      for (Grant gone :
+          grants.values().stream().filter(grant -> !listed.contains(grant.id())).toList()) {
+        apply(new Grant(gone.id(), gone.provider(), List.of(), List.of()));
+      }
+    }
+    changes.grants().forEach(this::apply);
+    cursor = changes.cursor();
+    current = true;
+    unsaved |= changes.full() || !changes.grants().isEmpty();
+    if (unsaved) {
+      PrivateFiles.write(cache, Json.write(new Cache(List.copyOf(grants.values()))));
+      unsaved = false;
+    }
+  }
+
+  private void apply(Grant grant) {
+    Grant before =
+        grant.linkTokens().isEmpty() ? grants.remove(grant.id()) : grants.put(grant.id(), grant);
+    if (before != null && !before.provider().equals(grant.provider())) {
+      providers.apply(new Grant(before.id(), before.provider(), List.of(), List.of()));
+    }
+    if (!grant.equals(before)) {
+      providers.apply(grant);
+    }
+  }
+}

@@ -1,0 +1,91 @@
+package dev.culvert.relay.link;
+
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
+import dev.culvert.proto.config.Secret;
+import dev.culvert.relay.provider.Key;
+import dev.culvert.relay.provider.Provider;
+import dev.culvert.relay.provider.Providers;
+import io.netty.channel.EventLoop;
+import java.util.concurrent.Future;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A link's right to stand: the key that it last proved. It lasts while the link or any of its
+ * sessions does, and tells of each change to the grant on the link's loop.
+ */
+final class Warrant implements Provider.Holder {
+  /** Hears what a change means. */
+  interface Listener {
+    void onChanged();
+
+    void onRevoked();
+  }
+
+  private final Provider provider;
+  private final EventLoop loop;
+  private final Listener listener;
+  private Key key;
+  private @Nullable Future<?> expiry;
+  private boolean surrendered;
+
+  Warrant(Providers.Proof proof, EventLoop loop, Listener listener) {
+    this.provider = proof.provider();
+    this.key = proof.key();
+    this.loop = loop;
+    this.listener = listener;
+  }
+
+  /** Looks at once too, since the grant may have changed since the proof. */
+  void watch() {
+    provider.add(this);
+    review();
+  }
+
+  /** Moves to the key that {@code proof} proves, and returns whether there is one. */
+  boolean renew(Secret proof, long timestamp) {
+    Key proved = provider.keyProvedBy(proof, timestamp);
+    if (proved != null) {
+      key = proved;
+      review();
+    }
+    return proved != null;
+  }
+
+  void surrender() {
+    surrendered = true;
+    provider.remove(this);
+    cancelExpiry();
+  }
+
+  @Override
+  public void onGrantChanged() {
+    if (!loop.isShuttingDown()) {
+      loop.execute(this::review);
+    }
+  }
+
+  private void review() {
+    if (surrendered) {
+      return;
+    }
+    cancelExpiry();
+    Key current = provider.current(key);
+    if (current == null) {
+      listener.onRevoked();
+      return;
+    }
+    if (current.expiresAt() != 0) {
+      expiry =
+          loop.schedule(
+              this::review, current.expiresAt() - System.currentTimeMillis(), MILLISECONDS);
+    }
+    listener.onChanged();
+  }
+
+  private void cancelExpiry() {
+    if (expiry != null) {
+      expiry.cancel(false);
+    }
+  }
+}

@@ -1,0 +1,94 @@
+package dev.culvert.relay.provider;
+
+import dev.culvert.proto.control.Grant;
+import dev.culvert.proto.control.Health;
+import dev.culvert.proto.control.Usage;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.concurrent.atomic.AtomicLong;
+
+/** A tunnel while it is granted: its state, and the usage not yet reported. Safe from any loop. */
+public final class Account {
+  /** Stands for the tunnel where there are no grants. */
+  static final Grant.Tunnel NO_TUNNEL = new Grant.Tunnel(0, "", 0, "", 0, "", "");
+
+  private final Provider provider;
+  private final Totals totals;
+  private final Ledger ledger;
+  private final AtomicLong bytesIn = new AtomicLong();
+  private final AtomicLong bytesOut = new AtomicLong();
+  private final AtomicLong connections = new AtomicLong();
+  private final AtomicLong errors = new AtomicLong();
+  private final AtomicBoolean listed = new AtomicBoolean();
+  private volatile Grant.Tunnel tunnel;
+  private volatile String state = Health.OFFLINE;
+  private volatile boolean revoked;
+
+  Account(Provider provider, Grant.Tunnel tunnel, Ledger ledger) {
+    this.provider = provider;
+    this.totals = provider.totals();
+    this.tunnel = tunnel;
+    this.ledger = ledger;
+  }
+
+  public Grant.Tunnel tunnel() {
+    return tunnel;
+  }
+
+  public boolean isRevoked() {
+    return revoked;
+  }
+
+  /** One of the states of {@link Health}. */
+  public String state() {
+    return state;
+  }
+
+  public void state(String next) {
+    state = next;
+  }
+
+  public void countIn(int bytes) {
+    count(bytesIn, totals.bytesIn, bytes);
+  }
+
+  public void countOut(int bytes) {
+    count(bytesOut, totals.bytesOut, bytes);
+  }
+
+  public void countConnection() {
+    count(connections, totals.connections, 1);
+  }
+
+  public void countError() {
+    count(errors, totals.errors, 1);
+  }
+
+  void update(Grant.Tunnel next) {
+    tunnel = next;
+  }
+
+  void revoke() {
+    revoked = true;
+  }
+
+  /** Takes what has been counted since the last call. */
+  Usage.Count settle(String day) {
+    listed.set(false);
+    return new Usage.Count(
+        provider.id(),
+        tunnel.id(),
+        day,
+        bytesIn.getAndSet(0),
+        bytesOut.getAndSet(0),
+        connections.getAndSet(0),
+        errors.getAndSet(0));
+  }
+
+  private void count(AtomicLong own, AtomicLong total, int amount) {
+    own.addAndGet(amount);
+    total.addAndGet(amount);
+    if (!listed.get() && listed.compareAndSet(false, true)) {
+      ledger.list(this);
+    }
+  }
+}

@@ -1,0 +1,30 @@
+package dev.culvert.relay.provider;
+
+import dev.culvert.proto.control.Usage;
+import java.time.LocalDate;
+import java.time.ZoneOffset;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Queue;
+import java.util.concurrent.ConcurrentLinkedQueue;
+
+/** The accounts that have usage to report, so that idle ones cost nothing. */
+public final class Ledger {
+  private final Queue<Account> used = new ConcurrentLinkedQueue<>();
+
+  Ledger() {}
+
+  void list(Account account) {
+    used.add(account);
+  }
+
+  /** Takes all that has been counted, as today's. One thread at a time. */
+  public List<Usage.Count> settle() {
+    String day = LocalDate.now(ZoneOffset.UTC).toString();
+    List<Usage.Count> counts = new ArrayList<>();
+    for (int left = used.size(); left > 0; left--) {
+      counts.add(used.remove().settle(day));
+    }
+    return counts;
+  }
+}

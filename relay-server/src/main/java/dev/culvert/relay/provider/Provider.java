@@ -1,0 +1,116 @@
+package dev.culvert.relay.provider;
+
+import dev.culvert.proto.cipher.Token;
+import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.control.Grant;
+import java.util.Collection;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A tenant. A relay with one {@code auth.token} has one provider, who may claim any port. Safe to
+ * use from any loop.
+ */
+public final class Provider {
+  /** Something that holds rights under the grant, and must look again when it changes. */
+  public interface Holder {
+    /** Called on the thread that brought the change. */
+    void onGrantChanged();
+  }
+
+  private final long id;
+  private final String name;
+  private final Ledger ledger;
+  private final Totals totals = new Totals();
+  private final Set<Holder> holders = ConcurrentHashMap.newKeySet();
+  private final @Nullable Account anyPort;
+  private volatile List<Key> keys = List.of();
+  private volatile Map<Integer, Account> byPort = Map.of();
+
+  Provider(Grant grant, Ledger ledger, boolean confined) {
+    this.id = grant.id();
+    this.name = grant.provider();
+    this.ledger = ledger;
+    this.anyPort = confined ? null : new Account(this, Account.NO_TUNNEL, ledger);
+    update(grant);
+  }
+
+  public long id() {
+    return id;
+  }
+
+  public String name() {
+    return name;
+  }
+
+  public Totals totals() {
+    return totals;
+  }
+
+  /** Whether it has a grant, and may claim only what that lists. */
+  public boolean isConfined() {
+    return anyPort == null;
+  }
+
+  /** The account of a port, or null if the provider may not claim it. */
+  public @Nullable Account accountAt(int port) {
+    return anyPort == null ? byPort.get(port) : anyPort;
+  }
+
+  public Collection<Account> tunnels() {
+    return byPort.values();
+  }
+
+  /** The key, among those in force, of which {@code proof} is the proof. */
+  public @Nullable Key keyProvedBy(Secret proof, long timestamp) {
+    for (Key key : keys) {
+      if (key.token().isProvedBy(proof, timestamp) && !key.isExpired()) {
+        return key;
+      }
+    }
+    return null;
+  }
+
+  /** What has become of {@code key}: it may have gained an expiry, or be gone. */
+  public @Nullable Key current(Key key) {
+    return keys.stream()
+        .filter(k -> k.token().secret().equals(key.token().secret()) && !k.isExpired())
+        .findAny()
+        .orElse(null);
+  }
+
+  public void add(Holder holder) {
+    holders.add(holder);
+  }
+
+  public void remove(Holder holder) {
+    holders.remove(holder);
+  }
+
+  /** One thread at a time. */
+  void update(Grant grant) {
+    Map<Integer, Account> accounts = new HashMap<>();
+    for (Grant.Tunnel tunnel : grant.tunnels()) {
+      Account known = byPort.get(tunnel.remotePort());
+      Account account =
+          known != null && known.tunnel().id() == tunnel.id()
+              ? known
+              : new Account(this, tunnel, ledger);
+      account.update(tunnel);
+      accounts.put(tunnel.remotePort(), account);
+    }
+    byPort.values().stream()
+        .filter(account -> accounts.get(account.tunnel().remotePort()) != account)
+        .forEach(Account::revoke);
+    byPort = accounts;
+    keys =
+        grant.linkTokens().stream()
+            .map(token -> new Key(new Token(token.token()), token.expiresAt()))
+            .toList();
+    holders.forEach(Holder::onGrantChanged);
+  }
+}

@@ -1,0 +1,145 @@
+package dev.culvert.relay.provider;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.control.Credential;
+import dev.culvert.proto.control.Grant;
+import dev.culvert.proto.wire.Message.Login;
+import io.netty.channel.EventLoop;
+import io.netty.util.concurrent.DefaultThreadFactory;
+import java.util.Collection;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.RejectedExecutionException;
+import java.util.concurrent.ThreadPoolExecutor;
+import java.util.concurrent.atomic.AtomicLong;
+import org.jspecify.annotations.Nullable;
+
+/** Every provider that may log in. Safe to use from any thread. */
+public final class Providers implements AutoCloseable {
+  private static final int MOST_SEARCHES = 2048;
+
+  /** Who has logged in, and with which key. */
+  public record Proof(Provider provider, Key key) {}
+
+  private final Ledger ledger = new Ledger();
+  private final Map<String, Provider> byName = new ConcurrentHashMap<>();
+  private final AtomicLong refusedStrangers = new AtomicLong();
+  private final @Nullable Provider sole;
+  private final ThreadPoolExecutor searches =
+      new ThreadPoolExecutor(
+          0,
+          1,
+          30,
+          SECONDS,
+          new LinkedBlockingQueue<>(MOST_SEARCHES),
+          new DefaultThreadFactory("token-search", true));
+
+  /** None, until grants come. */
+  public Providers() {
+    sole = null;
+  }
+
+  /** One provider, with no grant to confine it. */
+  public Providers(Secret token) {
+    sole =
+        new Provider(
+            new Grant(0, "default", List.of(new Grant.LinkToken(token, 0)), List.of()),
+            ledger,
+            false);
+    byName.put(sole.name(), sole);
+  }
+
+  public boolean areGranted() {
+    return sole == null;
+  }
+
+  public Collection<Provider> all() {
+    return byName.values();
+  }
+
+  public Ledger ledger() {
+    return ledger;
+  }
+
+  /** Logins that were refused, and that named no provider we know. */
+  public long refusedStrangers() {
+    return refusedStrangers.get();
+  }
+
+  /**
+   * Finds whose token a login proves, and completes on {@code loop}. frp's login does not say, so
+   * unless its metadata does, every token is tried, on another thread.
+   */
+  public CompletableFuture<Proof> identify(Login login, EventLoop loop) {
+    String name = sole == null ? login.metas().get(Credential.PROVIDER_KEY) : sole.name();
+    if (name != null) {
+      Provider named = byName.get(name);
+      return named == null
+          ? verdict(null, refusedStrangers)
+          : verdict(prove(named, login), named.totals().refusedLogins);
+    }
+    try {
+      return CompletableFuture.supplyAsync(() -> verdict(search(login), refusedStrangers), searches)
+          .thenComposeAsync(verdict -> verdict, loop);
+    } catch (RejectedExecutionException busy) {
+      return failedFuture(
+          new Refusal(
+              "too many logins wait for a search: set metadatas." + Credential.PROVIDER_KEY));
+    }
+  }
+
+  /** A grant without link tokens ends its provider. */
+  public synchronized void apply(Grant grant) {
+    Provider known = byName.get(grant.provider());
+    boolean ended = grant.linkTokens().isEmpty();
+    if (known != null && known.id() == grant.id() && !ended) {
+      known.update(grant);
+      return;
+    }
+    if (known != null && (known.id() == grant.id() || !ended)) {
+      remove(known);
+    }
+    if (!ended) {
+      byName.put(grant.provider(), new Provider(grant, ledger, true));
+    }
+  }
+
+  @Override
+  public void close() {
+    searches.shutdownNow();
+  }
+
+  private void remove(Provider provider) {
+    byName.remove(provider.name());
+    provider.update(new Grant(provider.id(), provider.name(), List.of(), List.of()));
+  }
+
+  private @Nullable Proof search(Login login) {
+    return byName.values().stream()
+        .map(provider -> prove(provider, login))
+        .filter(Objects::nonNull)
+        .findAny()
+        .orElse(null);
+  }
+
+  private static @Nullable Proof prove(Provider provider, Login login) {
+    Key key = provider.keyProvedBy(login.privilegeKey(), login.timestamp());
+    return key == null ? null : new Proof(provider, key);
+  }
+
+  private static CompletableFuture<Proof> verdict(@Nullable Proof proof, AtomicLong refusals) {
+    if (proof != null) {
+      return completedFuture(proof);
+    }
+    refusals.incrementAndGet();
+    return failedFuture(new Refusal("token in login doesn't match token from configuration"));
+  }
+}
