@@ -24,7 +24,8 @@ import picocli.CommandLine.ScopeType;
 @Command(
     description = {
       "Run a client, in place of frpc, from the file that -c names (by default ./frpc.ini)."
-          + " SIGHUP reloads its proxies. In a flag's name, _ and - are the same.",
+          + " With --api and --token-file it needs no file, and follows a provider's tunnels."
+          + " SIGHUP reloads its proxies and its token. In a flag's name, _ and - are the same.",
       ""
     },
     version = Version.FRP,
@@ -37,6 +38,8 @@ final class ClientCommand implements Callable<Integer> {
       List.of("udp", "http", "https", "tcpmux", "stcp", "sudp", "xtcp", "nathole");
 
   @Mixin private final FrpOptions options = new FrpOptions();
+
+  @Mixin private final FollowOptions follow = new FollowOptions();
 
   @Option(names = "--config_dir", hidden = true, scope = ScopeType.INHERIT)
   private @Nullable String configDir;
@@ -56,7 +59,11 @@ final class ClientCommand implements Callable<Integer> {
   }
 
   @Override
-  public Integer call() throws IOException {
+  public Integer call() throws IOException, InterruptedException {
+    if (follow.isGiven()) {
+      follow.run(options());
+      return 0;
+    }
     Lifetime lifetime = Lifetime.ofProcess();
     ClientRunner.runFromFile(lifetime, load(), file(), options.strict());
     return 0;
@@ -94,6 +101,10 @@ final class ClientCommand implements Callable<Integer> {
   }
 
   private Loaded<ClientConfig> load() {
+    if (follow.isGiven()) {
+      throw new Failure(
+          "--api and its flags only run a client; this command needs a file, named by -c");
+    }
     return options().loader().client(file());
   }
 

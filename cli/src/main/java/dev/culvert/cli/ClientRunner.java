@@ -28,6 +28,15 @@ final class ClientRunner {
     }
   }
 
+  /** SIGHUP reads the token again. */
+  static void runFollowing(Lifetime lifetime, Path tokenFile, Reloader.Source settings)
+      throws IOException {
+    try (Client client = create(settings.load(true))) {
+      Reloader reloader = new Reloader(tokenFile, settings, client::reload);
+      run(lifetime, client, () -> reloader.reload(true));
+    }
+  }
+
   static void runFromFlags(Lifetime lifetime, Loaded<ClientConfig> loaded) throws IOException {
     try (Client client = create(loaded)) {
       run(lifetime, client, () -> log.warn("SIGHUP: this client has no file to reload"));

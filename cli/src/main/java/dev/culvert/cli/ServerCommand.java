@@ -56,7 +56,7 @@ final class ServerCommand implements Callable<Integer> {
     Logging.start(config.log());
     loaded.warnings().forEach(log::warn);
     try (Relay relay = new Relay(config);
-        WebServer unused = WebServer.start(config.webServer(), RelayWeb.routes())) {
+        WebServer unused = WebServer.start(config.webServer(), RelayWeb.routes(relay))) {
       // Last, because scripts take an open bind port to mean that everything is ready.
       relay.start();
       lifetime.onHangUp(() -> log.warn("SIGHUP: a relay needs a restart to take new settings"));

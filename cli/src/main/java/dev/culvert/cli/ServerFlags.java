@@ -69,7 +69,11 @@ final class ServerFlags {
         .lacking("--vhost_http_port", "vhostHTTPPort", PORT)
         .lacking("--vhost_https_port", "vhostHTTPSPort", PORT)
         .lacking("--vhost_http_timeout", "vhostHTTPTimeout", NUMBER)
-        .lacking("--enable_prometheus", "enablePrometheus", SWITCH);
+        .flag(
+            "--enable_prometheus",
+            "enablePrometheus",
+            SWITCH,
+            "Serve /metrics without a password.");
   }
 
   static Map<String, Object> tree(SettingFlags flags) {

@@ -8,14 +8,14 @@ import java.util.List;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
-/** Names the settings that differ between two files, apart from the proxies. */
+/** Names the settings that differ between two files, apart from those that a reload applies. */
 final class ChangedSettings {
   private ChangedSettings() {}
 
   static List<String> between(ClientConfig before, ClientConfig after) {
     List<String> keys = new ArrayList<>();
     compare("", before, after, keys);
-    keys.remove("proxies");
+    keys.removeAll(List.of("proxies", "auth.token"));
     return keys;
   }
 

@@ -5,6 +5,7 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 
 import dev.culvert.client.dial.Dialer;
 import dev.culvert.client.dial.RelayDialer;
+import dev.culvert.client.link.Credentials;
 import dev.culvert.client.link.Link;
 import dev.culvert.client.proxy.Proxies;
 import dev.culvert.proto.Version;
@@ -44,11 +45,13 @@ public final class Client implements AutoCloseable {
   private final CompletableFuture<Void> ended = new CompletableFuture<>();
   private final AtomicBoolean closed = new AtomicBoolean();
   private @Nullable Link link;
+  private Credentials credentials;
   private String runId = "";
 
   /** Reads the certificates. Nothing is dialled until {@link #start}. */
   public Client(ClientConfig config) throws IOException {
     this.config = config;
+    credentials = Credentials.of(config);
     SslContext tls = RelayDialer.tlsFor(config);
     loops = Network.loops("client", 1);
     loop = loops.next();
@@ -66,14 +69,22 @@ public final class Client implements AutoCloseable {
         });
   }
 
-  /** Applies the proxies of {@code next}. Those that did not change are left alone. */
+  /**
+   * Applies the proxies and the token of {@code next}. Proxies that did not change are left alone.
+   */
   public void reload(ClientConfig next) {
     List<String> ignored = ChangedSettings.between(config, next);
     if (!ignored.isEmpty()) {
       log.warn(
-          "a reload applies only the proxies; restart to apply {}", String.join(", ", ignored));
+          "a reload applies only the proxies and the token; restart to apply {}",
+          String.join(", ", ignored));
     }
-    loop.submit(() -> proxies.update(next.proxies())).syncUninterruptibly();
+    loop.submit(
+            () -> {
+              proxies.update(next.proxies());
+              use(Credentials.of(next));
+            })
+        .syncUninterruptibly();
   }
 
   /** Sorted by name. */
@@ -103,10 +114,19 @@ public final class Client implements AutoCloseable {
     }
   }
 
+  private void use(Credentials next) {
+    if (!next.token().secret().equals(credentials.token().secret())) {
+      credentials = next;
+      if (link != null) {
+        link.renew(next);
+      }
+    }
+  }
+
   private void connect() {
     if (!closed.get()) {
       log.info("try to connect to server...");
-      link = new Link(config, relay, proxies, windows, new Attempt());
+      link = new Link(config, credentials, relay, proxies, windows, new Attempt());
       link.open(runId);
     }
   }

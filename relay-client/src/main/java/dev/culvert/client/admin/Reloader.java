@@ -15,13 +15,23 @@ import org.slf4j.LoggerFactory;
 public final class Reloader {
   private static final Logger log = LoggerFactory.getLogger(Reloader.class);
 
+  /** Loads the settings, strictly or not. */
+  public interface Source {
+    Loaded<ClientConfig> load(boolean strict);
+  }
+
   private final Path file;
-  private final Map<String, String> env;
+  private final Source source;
   private final Consumer<ClientConfig> client;
 
   public Reloader(Path file, Map<String, String> env, Consumer<ClientConfig> client) {
+    this(file, strict -> new ConfigLoader(env, strict).client(file), client);
+  }
+
+  /** For settings of which {@code file} holds only a part. */
+  public Reloader(Path file, Source source, Consumer<ClientConfig> client) {
     this.file = file;
-    this.env = env;
+    this.source = source;
     this.client = client;
   }
 
@@ -32,7 +42,7 @@ public final class Reloader {
   public synchronized Optional<String> reload(boolean strict) {
     Loaded<ClientConfig> loaded;
     try {
-      loaded = new ConfigLoader(env, strict).client(file);
+      loaded = source.load(strict);
       if (loaded.config().equals(ClientConfig.parse(""))) {
         throw new ConfigException(file + " has no settings, as if it were half written");
       }

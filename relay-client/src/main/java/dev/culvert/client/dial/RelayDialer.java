@@ -1,9 +1,11 @@
 package dev.culvert.client.dial;
 
 import dev.culvert.proto.config.ClientConfig;
+import dev.culvert.proto.control.Credential;
 import dev.culvert.proto.net.Connection;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.net.SocketConnection;
+import dev.culvert.proto.tls.PinnedTrust;
 import dev.culvert.proto.tls.Tls;
 import io.netty.buffer.Unpooled;
 import io.netty.channel.Channel;
@@ -31,8 +33,10 @@ public final class RelayDialer implements AutoCloseable {
 
   public static @Nullable SslContext tlsFor(ClientConfig config) throws IOException {
     ClientConfig.Tls files = config.transport().tls();
+    Credential ours = Credential.ofProvider(config.auth().token());
+    PinnedTrust pinned = ours == null ? null : PinnedTrust.ofRelay(ours.fingerprint());
     return files.enable()
-        ? Tls.client(files.certFile(), files.keyFile(), files.trustedCaFile())
+        ? Tls.client(files.certFile(), files.keyFile(), files.trustedCaFile(), pinned)
         : null;
   }
 

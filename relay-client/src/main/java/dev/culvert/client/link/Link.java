@@ -2,6 +2,7 @@ package dev.culvert.client.link;
 
 import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
 
 import dev.culvert.client.dial.RelayDialer;
 import dev.culvert.client.proxy.Proxies;
@@ -16,6 +17,7 @@ import dev.culvert.proto.net.Connection;
 import dev.culvert.proto.net.Ending;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.net.Watchdog;
+import dev.culvert.proto.wire.Extensions;
 import dev.culvert.proto.wire.Hellos;
 import dev.culvert.proto.wire.Message;
 import dev.culvert.proto.wire.Message.ClientHello;
@@ -35,6 +37,7 @@ import java.io.IOException;
 import java.net.ProtocolException;
 import java.time.Duration;
 import java.time.Instant;
+import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
@@ -63,25 +66,33 @@ public final class Link {
   private final Proxies proxies;
   private final Budget windows;
   private final Listener listener;
-  private final Token token;
+  private final Token token; // of the login; the ciphers stay under it
   private final Watchdog loginDeadline;
   private final Watchdog pongs;
   private final Set<Work> idleWork = new HashSet<>();
   private @Nullable Mux mux;
   private @Nullable Messenger control;
   private @Nullable Future<?> pings;
+  private Credentials credentials;
+  private Extensions agreed = Extensions.NONE;
   private String runId = "";
   private boolean closed;
 
   public Link(
-      ClientConfig config, RelayDialer relay, Proxies proxies, Budget windows, Listener listener) {
+      ClientConfig config,
+      Credentials credentials,
+      RelayDialer relay,
+      Proxies proxies,
+      Budget windows,
+      Listener listener) {
     this.config = config;
     this.transport = config.transport();
     this.relay = relay;
     this.proxies = proxies;
     this.windows = windows;
     this.listener = listener;
-    token = new Token(config.auth().token());
+    this.credentials = credentials;
+    token = credentials.token();
     loginDeadline = new Watchdog(relay.loop(), LOGIN_DEADLINE, () -> end("no answer to the login"));
     pongs =
         new Watchdog(relay.loop(), transport.heartbeatTimeout(), () -> end("heartbeat timeout"));
@@ -98,6 +109,15 @@ public final class Link {
                 end(Network.describe(failure));
               }
             });
+  }
+
+  /** Proves a new token on the running link, so that the old one's end does not end it. */
+  public void renew(Credentials next) {
+    credentials = next;
+    if (control != null && agreed.has(Extensions.RENEW) && !closed) {
+      long now = now();
+      control.send(new Message.Renew(next.token().proof(now), now));
+    }
   }
 
   /** Under {@code tcpMux} the sessions end too. Without it they have sockets of their own. */
@@ -158,15 +178,31 @@ public final class Link {
             now,
             lastRunId,
             config.clientID(),
-            config.metadatas(),
-            transport.poolCount()));
+            credentials.metas(),
+            transport.poolCount(),
+            offer()));
     messenger.listen(new Answer(messenger, hello));
   }
 
-  private void begin(Messenger messenger, String id) {
+  private Extensions offer() {
+    List<String> features = new ArrayList<>(List.of(Extensions.RENEW));
+    if (config.tunnel().enabled()) {
+      features.add(Extensions.TUNNELS);
+    }
+    return new Extensions(features, config.tunnel().host());
+  }
+
+  private void begin(Messenger messenger, LoginResp answer) {
     loginDeadline.stop();
-    runId = id;
-    listener.onLogin(id);
+    runId = answer.runId();
+    agreed = answer.culvert();
+    listener.onLogin(runId);
+    if (config.tunnel().enabled() && !agreed.has(Extensions.TUNNELS)) {
+      log.warn("this relay has no control API, so there are no tunnels to follow");
+    }
+    if (credentials.token() != token) {
+      renew(credentials);
+    }
     proxies.attach(messenger::send);
     long interval = transport.heartbeatInterval().toNanos();
     if (interval > 0) {
@@ -178,8 +214,18 @@ public final class Link {
 
   private void ping(Messenger messenger) {
     log.debug("send heartbeat to server");
-    long time = timeFor(AuthConfig.Scope.HEART_BEATS);
+    long time = config.auth().additionalScopes().contains(AuthConfig.Scope.HEART_BEATS) ? now() : 0;
     messenger.send(new Ping(proofAt(time), time));
+  }
+
+  /** The new token may be younger than the relay's grants. */
+  private void onRenewal(String error) {
+    if (error.isEmpty()) {
+      log.info("the link now stands on the new token");
+    } else {
+      warnings.warn("the new token is not accepted yet: {}", error);
+      relay.loop().schedule(() -> renew(credentials), 1, SECONDS);
+    }
   }
 
   private void openWork() {
@@ -207,13 +253,11 @@ public final class Link {
             });
   }
 
-  /** The time to prove the token at, or 0 where {@code scope} is not among ours. */
-  private long timeFor(AuthConfig.Scope scope) {
-    return config.auth().additionalScopes().contains(scope) ? now() : 0;
-  }
-
+  /** Time 0 stands for no proof. */
   private Secret proofAt(long time) {
-    return time == 0 ? new Secret("") : token.proof(time);
+    return time == 0
+        ? new Secret("")
+        : (agreed.has(Extensions.RENEW) ? credentials.token() : token).proof(time);
   }
 
   private static long now() {
@@ -242,7 +286,7 @@ public final class Link {
         end(answer.error());
       } else if (message instanceof LoginResp answer && (hello == null || hellos != null)) {
         messenger.encrypt(hellos == null ? token.cfb() : hellos.clientCipher(token));
-        begin(messenger, answer.runId());
+        begin(messenger, answer);
       } else {
         throw new ProtocolException(
             "the login was answered with " + message.getClass().getSimpleName());
@@ -265,6 +309,12 @@ public final class Link {
         openWork();
       } else if (message instanceof NewProxyResp answer) {
         proxies.onAnswer(answer);
+      } else if (message instanceof Message.TunnelAdded tunnel && config.tunnel().enabled()) {
+        proxies.follow(tunnel);
+      } else if (message instanceof Message.TunnelRemoved tunnel) {
+        proxies.unfollow(tunnel.name());
+      } else if (message instanceof Message.RenewResp answer) {
+        onRenewal(answer.error());
       } else if (message instanceof Pong pong && pong.error().isEmpty()) {
         log.debug("receive heartbeat from server");
         pongs.feed();
@@ -289,7 +339,7 @@ public final class Link {
         return;
       }
       messenger = Messenger.opening(connection, transport.wireProtocol());
-      long time = timeFor(AuthConfig.Scope.NEW_WORK_CONNS);
+      long time = credentials.provesWork() ? now() : 0;
       messenger.send(new NewWorkConn(runId, proofAt(time), time));
       messenger.listen(this);
     }

@@ -13,6 +13,7 @@ import dev.culvert.proto.net.Connection;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.net.SocketConnection;
 import dev.culvert.proto.net.Splice;
+import dev.culvert.proto.net.Subnet;
 import dev.culvert.proto.wire.Message;
 import dev.culvert.proto.wire.Message.CloseProxy;
 import dev.culvert.proto.wire.Message.NewProxy;
@@ -20,6 +21,7 @@ import dev.culvert.proto.wire.Message.NewProxyResp;
 import dev.culvert.proto.wire.Message.StartWorkConn;
 import io.netty.channel.EventLoop;
 import io.netty.util.NetUtil;
+import java.net.InetAddress;
 import java.time.Duration;
 import java.util.Comparator;
 import java.util.HashSet;
@@ -39,11 +41,13 @@ import org.slf4j.LoggerFactory;
  */
 public final class Proxies {
   private static final Logger log = LoggerFactory.getLogger(Proxies.class);
+  private static final int MOST = 1 << 16;
   private static final Duration RETRY = Duration.ofSeconds(5);
   private static final Duration DIAL_TIMEOUT = Duration.ofSeconds(10);
 
   private final String prefix;
   private final String relayHost;
+  private final List<Subnet> allowedNetworks;
   private final EventLoop loop;
   private final Dialer dialer;
   private final ThrottledLog warnings = ThrottledLog.of(Proxies.class);
@@ -53,6 +57,7 @@ public final class Proxies {
   public Proxies(ClientConfig config, EventLoop loop, Dialer dialer) {
     this.prefix = config.user().isEmpty() ? "" : config.user() + ".";
     this.relayHost = config.serverAddr();
+    this.allowedNetworks = config.tunnel().allowedNetworks();
     this.loop = loop;
     this.dialer = dialer;
   }
@@ -61,15 +66,13 @@ public final class Proxies {
   public void update(List<ProxyConfig> wanted) {
     Set<ProxyConfig> kept = new HashSet<>(wanted);
     List<Entry> removed =
-        byWireName.values().stream().filter(entry -> !kept.contains(entry.config)).toList();
-    for (Entry entry : removed) {
-      byWireName.remove(entry.wireName());
-      entry.reset();
-      send(new CloseProxy(entry.wireName()));
-    }
+        byWireName.values().stream()
+            .filter(entry -> !entry.followed && !kept.contains(entry.config))
+            .toList();
+    removed.forEach(this::remove);
     List<Entry> added =
         wanted.stream()
-            .map(Entry::new)
+            .map(proxy -> new Entry(proxy, false))
             .filter(entry -> !byWireName.containsKey(entry.wireName()))
             .toList();
     for (Entry entry : added) {
@@ -84,6 +87,38 @@ public final class Proxies {
     }
   }
 
+  /** The relay says where a tunnel leads, but it is for this host to say where one may lead. */
+  public void follow(Message.TunnelAdded tunnel) {
+    ProxyConfig proxy =
+        ProxyConfig.tcp(tunnel.name(), tunnel.localIp(), tunnel.localPort(), tunnel.remotePort());
+    Entry entry = new Entry(proxy, true);
+    InetAddress vm = NetUtil.createInetAddressFromIpAddressString(tunnel.localIp());
+    if (byWireName.size() >= MOST || byWireName.putIfAbsent(entry.wireName(), entry) != null) {
+      warnings.warn(
+          "[{}] is not followed: this client has a proxy of that name, or too many", entry);
+    } else if (vm == null
+        || tunnel.localPort() < 1
+        || tunnel.localPort() > 65535
+        || !Subnet.anyContains(allowedNetworks, vm)) {
+      entry.phase = Phase.START_ERROR;
+      entry.error =
+          entry.localAddr()
+              + " is outside the allowed networks: see tunnel.allowed_networks or --allow-network";
+      warnings.warn("[{}] start error: {}", entry, entry.error);
+      entry.barred = true;
+    } else {
+      entry.register();
+    }
+  }
+
+  public void unfollow(String name) {
+    Entry entry = byWireName.get(prefix + name);
+    if (entry != null && entry.followed) {
+      remove(entry);
+      log.info("proxy removed: [{}]", entry);
+    }
+  }
+
   /** A link is up, and {@code control} sends on it. */
   public void attach(Consumer<Message> control) {
     relay = control;
@@ -93,11 +128,12 @@ public final class Proxies {
   public void detach() {
     relay = null;
     byWireName.values().forEach(Entry::reset);
+    byWireName.values().removeIf(entry -> entry.followed);
   }
 
   public void onAnswer(NewProxyResp answer) {
     Entry entry = byWireName.get(answer.proxyName());
-    if (entry != null) {
+    if (entry != null && !entry.barred) {
       entry.onAnswer(answer);
     }
   }
@@ -105,7 +141,7 @@ public final class Proxies {
   /** Takes a work connection that has a user, and joins it to the local service. */
   public void serve(StartWorkConn start, Connection work, Token token) {
     Entry entry = byWireName.get(start.proxyName());
-    if (entry == null) {
+    if (entry == null || entry.barred) {
       work.close();
       return;
     }
@@ -124,7 +160,7 @@ public final class Proxies {
                     entry,
                     entry.localAddr(),
                     Network.describe(failure));
-                user.close();
+                user.abort();
               }
             });
   }
@@ -136,6 +172,12 @@ public final class Proxies {
         .toList();
   }
 
+  private void remove(Entry entry) {
+    byWireName.remove(entry.wireName());
+    entry.reset();
+    send(new CloseProxy(entry.wireName()));
+  }
+
   private void send(Message message) {
     if (relay != null) {
       relay.accept(message);
@@ -144,12 +186,15 @@ public final class Proxies {
 
   private final class Entry {
     private final ProxyConfig config;
+    private final boolean followed; // from the relay, and not from the file
+    private boolean barred;
     private Phase phase = Phase.NEW;
     private String error = "";
     private String remoteAddr = "";
     private @Nullable Future<?> retry;
 
-    Entry(ProxyConfig config) {
+    Entry(ProxyConfig config, boolean followed) {
+      this.followed = followed;
       this.config = config;
     }
 

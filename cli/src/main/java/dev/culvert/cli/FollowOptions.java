@@ -1,0 +1,76 @@
+package dev.culvert.cli;
+
+import static java.util.Objects.requireNonNullElse;
+
+import dev.culvert.client.dial.RelayFinder;
+import dev.culvert.proto.control.Credential;
+import dev.culvert.proto.control.RelayAddress;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Option;
+
+/**
+ * The flags with which a client follows its provider's tunnels. They make a {@code tunnel} table.
+ */
+final class FollowOptions {
+  @Option(
+      names = "--api",
+      paramLabel = "URL",
+      description = "The control API, which says where the relay is.")
+  private @Nullable String api;
+
+  @Option(names = "--token-file", paramLabel = "FILE", description = "Holds the provider's token.")
+  private @Nullable Path tokenFile;
+
+  @Option(
+      names = "--host",
+      paramLabel = "NAME",
+      description = "Serve this host's tunnels. Default: those that name no host.")
+  private @Nullable String host;
+
+  @Option(
+      names = "--allow-network",
+      paramLabel = "CIDR",
+      split = ",",
+      description = "Where tunnels may lead. Default: private and loopback addresses.")
+  private @Nullable List<String> allowedNetworks;
+
+  boolean isGiven() {
+    return api != null || tokenFile != null || host != null || allowedNetworks != null;
+  }
+
+  void run(FrpOptions options) throws IOException, InterruptedException {
+    if (options.file() != null) {
+      throw new Failure("-c and --api exclude each other: in a file, use a [tunnel] table");
+    }
+    if (api == null || tokenFile == null) {
+      throw new Failure("to follow a provider's tunnels, give both --api and --token-file");
+    }
+    RelayAddress relay = new RelayFinder(api, Credential.read(tokenFile), cacheDir()).find();
+    Map<String, Object> tunnel = new LinkedHashMap<>();
+    tunnel.put("relay_server", relay.host());
+    tunnel.put("relay_port", relay.port());
+    tunnel.put("token_file", tokenFile.toString());
+    tunnel.put("host", requireNonNullElse(host, ""));
+    if (allowedNetworks != null) {
+      tunnel.put("allowed_networks", allowedNetworks);
+    }
+    ClientRunner.runFollowing(
+        Lifetime.ofProcess(),
+        tokenFile,
+        strict -> options.loader().client(SettingFlags.SOURCE, Map.of("tunnel", tunnel)));
+  }
+
+  /** systemd's, or else the user's. */
+  private static Path cacheDir() {
+    Map<String, String> env = System.getenv();
+    String home = env.getOrDefault("HOME", System.getProperty("user.home"));
+    return Path.of(
+        env.getOrDefault(
+            "CACHE_DIRECTORY", env.getOrDefault("XDG_CACHE_HOME", home + "/.cache") + "/culvert"));
+  }
+}
