@@ -1,0 +1,238 @@
+package dev.culvert.api;
+
+import static java.util.concurrent.TimeUnit.MINUTES;
+
+import dev.culvert.api.audit.AuditLog;
+import dev.culvert.api.http.ApiServer;
+import dev.culvert.api.http.Feature;
+import dev.culvert.api.http.Gate;
+import dev.culvert.api.http.Hosts;
+import dev.culvert.api.http.Problem;
+import dev.culvert.api.http.Route;
+import dev.culvert.api.keys.Authority;
+import dev.culvert.api.keys.KeyFiles;
+import dev.culvert.api.keys.Vault;
+import dev.culvert.api.monitor.Monitor;
+import dev.culvert.api.presence.Presence;
+import dev.culvert.api.provider.Enrolments;
+import dev.culvert.api.provider.ProviderTokens;
+import dev.culvert.api.provider.Providers;
+import dev.culvert.api.region.PortPool;
+import dev.culvert.api.region.Regions;
+import dev.culvert.api.relay.Grants;
+import dev.culvert.api.relay.RelayDesk;
+import dev.culvert.api.relay.Relays;
+import dev.culvert.api.relay.RevisionWatch;
+import dev.culvert.api.store.Actor;
+import dev.culvert.api.store.Database;
+import dev.culvert.api.store.DatabaseUrl;
+import dev.culvert.api.tunnel.TunnelRoutes;
+import dev.culvert.api.tunnel.Tunnels;
+import dev.culvert.api.usage.Ledger;
+import dev.culvert.proto.config.PortRange;
+import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.control.ControlPlane;
+import dev.culvert.proto.control.RelayAddress;
+import dev.culvert.proto.tls.Identity;
+import io.netty.util.concurrent.DefaultThreadFactory;
+import java.io.IOException;
+import java.net.URI;
+import java.time.Clock;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Objects;
+import java.util.concurrent.Executors;
+import java.util.concurrent.ScheduledExecutorService;
+import java.util.function.IntPredicate;
+import java.util.stream.Stream;
+import org.jooq.exception.DataAccessException;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** A running control API. Whoever starts it closes it. */
+public final class ControlApi implements AutoCloseable {
+  private static final Logger LOG = LoggerFactory.getLogger(ControlApi.class);
+
+  private final Settings settings;
+  private final Database database;
+  private final Secret adminToken;
+  private final Authority authority;
+  private final Relays relays;
+  private final RelayDesk desk;
+  private final PortPool pool = new PortPool();
+  private final Monitor monitor;
+  private final List<Feature> features = new ArrayList<>();
+  private final ApiServer server;
+  private final RevisionWatch watch;
+  private final ScheduledExecutorService housekeeper =
+      Executors.newSingleThreadScheduledExecutor(new DefaultThreadFactory("api-prune", true));
+
+  private ControlApi(Settings settings, Database database, Clock clock) throws IOException {
+    this.settings = settings;
+    this.database = database;
+    KeyFiles files = new KeyFiles(settings.dataDir());
+    Vault vault = new Vault(files.masterKey(settings.masterKey(), Authority.exists(database)));
+    authority = Authority.open(database, vault, clock);
+    adminToken = files.adminToken(settings.adminToken(), authority);
+    watch = new RevisionWatch(database);
+    monitor = new Monitor(database, features);
+
+    Regions regions = new Regions(database, pool, settings.listen().publicHost(), clock);
+    ProviderTokens tokens = new ProviderTokens(authority, vault);
+    Enrolments enrolments = new Enrolments(database, authority, clock);
+    Presence presence = new Presence(clock);
+    Providers providers =
+        new Providers(database, regions, tokens, enrolments, presence, clock, this::publicUrl);
+    Tunnels tunnels = new Tunnels(pool);
+    Ledger ledger = new Ledger(database, clock, settings.usageRetention());
+    Grants grants = new Grants(tokens, clock);
+    relays = new Relays(database, regions, authority, presence);
+    desk = new RelayDesk(database, authority, grants, watch, presence, ledger);
+    providers.beforeRemoval(tunnels::removeAll);
+
+    features.add(new Admin(adminToken));
+    features.add(new Documents(authority));
+    features.add(monitor);
+    features.add(regions);
+    features.add(providers);
+    features.add(enrolments);
+    features.add(new TunnelRoutes(database, tunnels, tokens, presence));
+    features.add(relays);
+    features.add(desk);
+    features.add(ledger);
+    features.add(new AuditLog(database, settings.auditRetention()));
+
+    Gate gate = new Gate(features, settings.requestsPerMinute(), clock);
+    server = new ApiServer(routes(), gate, settings.trustedProxies(), monitor.registry());
+  }
+
+  /** Returns once it serves. Throws with a message that is fit to print. */
+  public static ControlApi start(Settings settings) throws IOException {
+    return start(settings, Clock.systemUTC());
+  }
+
+  public static ControlApi start(Settings settings, Clock clock) throws IOException {
+    DatabaseUrl url = settings.database();
+    Database database =
+        Database.open(url == null ? DatabaseUrl.sqliteIn(settings.dataDir()) : url, clock);
+    ControlApi api = null;
+    try {
+      api = new ControlApi(settings, database, clock);
+      api.listen();
+      api.housekeeper.scheduleWithFixedDelay(api::prune, 1, 10, MINUTES);
+      return api;
+    } catch (IOException | RuntimeException e) {
+      if (api != null) {
+        api.close();
+      }
+      database.close();
+      if (e instanceof DataAccessException) {
+        throw Database.failure(e);
+      }
+      throw e;
+    }
+  }
+
+  public Secret adminToken() {
+    return adminToken;
+  }
+
+  /** Of our CA, as tokens carry it. */
+  public String fingerprint() {
+    return authority.fingerprint();
+  }
+
+  /** Where this machine reaches the API: the plain port, if there is one. */
+  public String url() {
+    Listen listen = settings.listen();
+    return listen.plainPort() == Listen.OFF
+        ? "https://" + Hosts.withPort(dialable(listen.bindAddress()), server.tlsPort())
+        : "http://" + Hosts.withPort(dialable(listen.plainAddress()), server.plainPort());
+  }
+
+  /** Where others reach it. */
+  public String publicUrl() {
+    if (!settings.baseUrl().isEmpty()) {
+      return settings.baseUrl();
+    }
+    Listen listen = settings.listen();
+    return listen.tlsPort() == Listen.OFF
+        ? url()
+        : "https://" + Hosts.withPort(listen.publicHost(), server.tlsPort());
+  }
+
+  /**
+   * Makes or updates the region {@code default} and its relay {@code local}, which runs in this
+   * process. Allocation there skips the ports that {@code portIsFree} denies.
+   */
+  public ControlPlane localRelay(
+      RelayAddress address, List<PortRange> ports, String subDomainHost, IntPredicate portIsFree)
+      throws IOException {
+    try {
+      pool.screen(Regions.DEFAULT, portIsFree);
+      return desk.inProcess(relays.local(address, ports, subDomainHost));
+    } catch (Problem e) {
+      throw new IOException("the relay's " + e.getMessage(), e);
+    } catch (DataAccessException e) {
+      throw Database.failure(e);
+    }
+  }
+
+  List<Route> routes() {
+    return features.stream().flatMap(feature -> feature.routes().stream()).toList();
+  }
+
+  void prune() {
+    try {
+      for (Feature feature : features) {
+        boolean more = true;
+        while (more && !housekeeper.isShutdown()) {
+          more = database.change(Actor.SYSTEM, feature::prune);
+        }
+      }
+    } catch (RuntimeException e) {
+      LOG.warn("cannot remove old records yet: {}", Database.failure(e).getMessage());
+    }
+  }
+
+  @Override
+  public void close() {
+    housekeeper.shutdownNow();
+    watch.close();
+    server.close();
+    monitor.close();
+    database.close();
+  }
+
+  private void listen() throws IOException {
+    Listen listen = settings.listen();
+    if (listen.plainPort() != Listen.OFF) {
+      server.bindPlain(listen.plainAddress(), listen.plainPort());
+    }
+    if (listen.tlsPort() != Listen.OFF) {
+      Identity own = listen.certificate();
+      server.bindTls(
+          listen.bindAddress(), listen.tlsPort(), own == null ? authority.forApi(names()) : own);
+    }
+    server.start();
+  }
+
+  private List<String> names() {
+    Listen listen = settings.listen();
+    String base = settings.baseUrl().isEmpty() ? "" : URI.create(settings.baseUrl()).getHost();
+    return Stream.of(
+            listen.publicHost(),
+            base.replaceAll("[\\[\\]]", ""),
+            listen.bindAddress(),
+            "localhost",
+            "127.0.0.1",
+            "::1")
+        .map(Hosts::canonical)
+        .filter(Objects::nonNull)
+        .toList();
+  }
+
+  private static String dialable(String bound) {
+    return bound.matches("[0.:]*") ? "127.0.0.1" : bound;
+  }
+}

@@ -1,0 +1,132 @@
+package dev.culvert.api;
+
+import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.config.source.SourceException;
+import dev.culvert.proto.config.source.TextFile;
+import java.io.IOException;
+import java.net.URI;
+import java.net.URISyntaxException;
+import java.nio.file.Files;
+import java.nio.file.InvalidPathException;
+import java.nio.file.Path;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Reads variables. An empty one counts as unset, and no error quotes a value. */
+record Environment(Map<String, String> variables) {
+  private static final Logger LOG = LoggerFactory.getLogger(Environment.class);
+  private static final int SHORTEST_KEY = 16;
+  private static final Pattern ASSIGNMENT =
+      Pattern.compile(
+          "(?:export\\s+)?(\\w+)\\s*=\\s*(?:\"([^\"]*)\"|'([^']*)'|(?![\"'])(.*?))(?:\\s+#.*)?");
+  private static final Pattern UNSUPPORTED =
+      Pattern.compile(
+          "(SLACK|CLOUDFLARE|JWT|OIDC|EXPOSURE)_\\w+|REFRESH_TTL_DAYS|OPERATOR_EMAILS"
+              + "|ALLOWED_(EMAIL_DOMAIN|SLACK_TEAM_ID)");
+
+  static Map<String, String> readFile(Path file) throws IOException {
+    Map<String, String> variables = new HashMap<>();
+    List<String> lines = Files.isRegularFile(file) ? contentOf(file).lines().toList() : List.of();
+    for (int i = 0; i < lines.size(); i++) {
+      String line = lines.get(i).strip();
+      Matcher parts = ASSIGNMENT.matcher(line);
+      if (parts.matches()) {
+        String unquoted = parts.group(3) == null ? parts.group(4) : parts.group(3);
+        variables.put(parts.group(1), parts.group(2) == null ? unquoted : parts.group(2));
+      } else if (!line.isEmpty() && !line.startsWith("#")) {
+        throw new IOException(file + ":" + (i + 1) + ": expected NAME=value");
+      }
+    }
+    return variables;
+  }
+
+  String text(String name) {
+    return variables.getOrDefault(name, "").strip();
+  }
+
+  Secret secret(String name) throws IOException {
+    String file = text(name + "_FILE");
+    if (file.isEmpty()) {
+      return new Secret(text(name));
+    }
+    if (!text(name).isEmpty()) {
+      throw new IOException("set either " + name + " or " + name + "_FILE, not both");
+    }
+    String content;
+    try {
+      content = contentOf(Path.of(file)).strip();
+    } catch (IOException | InvalidPathException e) {
+      throw new IOException(name + "_FILE: " + e.getMessage(), e);
+    }
+    if (content.isEmpty()) {
+      throw new IOException(name + "_FILE: " + file + " is empty");
+    }
+    return new Secret(content);
+  }
+
+  Secret key(String name, boolean required) throws IOException {
+    Secret key = secret(name);
+    String advice = "; `openssl rand -hex 32` makes one";
+    if (key.isEmpty() && required) {
+      throw new IOException(name + " must be set with PostgreSQL, alike for every API" + advice);
+    }
+    if (!key.isEmpty() && !key.reveal().matches("\\p{Graph}{" + SHORTEST_KEY + ",}")) {
+      throw new IOException(
+          name + " must be " + SHORTEST_KEY + " or more ASCII characters, with no space" + advice);
+    }
+    return key;
+  }
+
+  int number(String name, int fallback, int least, int most) throws IOException {
+    String text = text(name);
+    if (text.isEmpty()) {
+      return fallback;
+    }
+    int number = text.matches("\\d{1,9}") ? Integer.parseInt(text) : -1;
+    if (number < least || number > most) {
+      throw new IOException(name + " must be a whole number from " + least + " to " + most);
+    }
+    return number;
+  }
+
+  String url(String name) throws IOException {
+    String text = text(name).replaceFirst("/+$", "");
+    try {
+      if (text.isEmpty() || (text.matches("https?://[^@?#]+") && new URI(text).getHost() != null)) {
+        return text;
+      }
+    } catch (URISyntaxException e) {
+      // Refused below, with the other malformed ones.
+    }
+    throw new IOException(name + " must be a URL such as https://relay.example.org:8443");
+  }
+
+  void warnOfUnsupported() {
+    List<String> names =
+        variables.keySet().stream()
+            .filter(name -> UNSUPPORTED.matcher(name).matches() && !text(name).isEmpty())
+            .sorted()
+            .toList();
+    if (!names.isEmpty()) {
+      LOG.warn("this version has no sign-in and no exposures, so it does not use {}", names);
+    }
+  }
+
+  private static String contentOf(Path file) throws IOException {
+    try {
+      return TextFile.read(file).text();
+    } catch (SourceException e) {
+      throw new IOException(e.getMessage(), e);
+    }
+  }
+
+  @Override
+  public String toString() {
+    return "Environment";
+  }
+}

@@ -1,0 +1,43 @@
+package dev.culvert.api;
+
+import dev.culvert.api.http.Hosts;
+import dev.culvert.proto.tls.Identity;
+import java.io.IOException;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Where the control API listens. A port may be {@link #OFF}, or 0 for any free one.
+ *
+ * @param publicHost the name or address that others reach this machine by
+ * @param bindAddress of the HTTPS port
+ * @param plainAddress of the plain port: loopback, unless a proxy on another host needs it
+ * @param certificate the operator's own, or null for one from our CA
+ */
+public record Listen(
+    String publicHost,
+    String bindAddress,
+    int tlsPort,
+    String plainAddress,
+    int plainPort,
+    @Nullable Identity certificate) {
+  public static final int OFF = -1;
+
+  /** HTTPS under our CA, and plain HTTP on loopback. */
+  public static Listen of(String publicHost, String bindAddress, int tlsPort, int plainPort) {
+    return new Listen(publicHost, bindAddress, tlsPort, "127.0.0.1", plainPort, null);
+  }
+
+  Listen checked() throws IOException {
+    String host = Hosts.canonical(publicHost);
+    if (host == null) {
+      throw new IOException("the public host must be " + Hosts.EXPECTED);
+    }
+    if (Math.min(tlsPort, plainPort) < OFF || Math.max(tlsPort, plainPort) > 65_535) {
+      throw new IOException("the control API's ports must be from 0 to 65535");
+    }
+    if (tlsPort == OFF && plainPort == OFF) {
+      throw new IOException("the control API needs a plain port or a TLS port");
+    }
+    return new Listen(host, bindAddress, tlsPort, plainAddress, plainPort, certificate);
+  }
+}

@@ -1,0 +1,60 @@
+package dev.culvert.api;
+
+import dev.culvert.api.http.TrustedProxies;
+import dev.culvert.api.store.DatabaseUrl;
+import dev.culvert.proto.config.Secret;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What a control API starts with.
+ *
+ * @param database null for SQLite in {@code dataDir}
+ * @param adminToken if empty, kept in {@code dataDir}; likewise {@code masterKey}
+ * @param baseUrl where others reach the API, or empty for its own HTTPS port
+ */
+public record Settings(
+    Path dataDir,
+    Listen listen,
+    @Nullable DatabaseUrl database,
+    Secret adminToken,
+    Secret masterKey,
+    String baseUrl,
+    TrustedProxies trustedProxies,
+    int requestsPerMinute,
+    Duration usageRetention,
+    Duration auditRetention) {
+
+  /** The variables of the process, over those of {@code dotEnv} if that file exists. */
+  public static Map<String, String> environment(Map<String, String> process, Path dotEnv)
+      throws IOException {
+    Map<String, String> all = new HashMap<>(Environment.readFile(dotEnv));
+    all.putAll(process);
+    return all;
+  }
+
+  /** Throws with a message that names the variable at fault, and is fit to print. */
+  public static Settings read(Map<String, String> variables, Path dataDir, Listen listen)
+      throws IOException {
+    Environment environment = new Environment(variables);
+    Secret url = environment.secret("DATABASE_URL");
+    DatabaseUrl database = url.isEmpty() ? null : DatabaseUrl.parse(url);
+    boolean shared = database != null && !database.isSqlite();
+    environment.warnOfUnsupported();
+    return new Settings(
+        dataDir,
+        listen.checked(),
+        database,
+        environment.key("CULVERT_ADMIN_TOKEN", shared),
+        environment.key("CULVERT_MASTER_KEY", shared),
+        environment.url("API_BASE_URL"),
+        TrustedProxies.parse(environment.text("TRUSTED_PROXIES")),
+        environment.number("RATE_LIMIT_PER_MINUTE", 1200, 6, 6_000_000),
+        Duration.ofDays(environment.number("USAGE_RETENTION_DAYS", 400, 1, 3650)),
+        Duration.ofDays(environment.number("AUDIT_RETENTION_DAYS", 400, 1, 3650)));
+  }
+}

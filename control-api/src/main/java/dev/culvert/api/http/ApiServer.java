@@ -1,0 +1,236 @@
+package dev.culvert.api.http;
+
+import static java.util.Objects.requireNonNull;
+import static java.util.Objects.requireNonNullElse;
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
+import dev.culvert.api.store.Database;
+import dev.culvert.proto.log.ThrottledLog;
+import dev.culvert.proto.net.Network;
+import dev.culvert.proto.tls.Identity;
+import io.javalin.Javalin;
+import io.javalin.config.JavalinConfig;
+import io.javalin.http.Context;
+import io.javalin.http.HandlerType;
+import io.javalin.http.HttpResponseException;
+import io.micrometer.core.instrument.MeterRegistry;
+import java.io.IOException;
+import java.io.InterruptedIOException;
+import java.net.InetAddress;
+import java.nio.ByteBuffer;
+import java.security.GeneralSecurityException;
+import java.security.KeyStore;
+import java.security.cert.X509Certificate;
+import java.time.Duration;
+import java.util.Collections;
+import java.util.List;
+import java.util.Objects;
+import java.util.Set;
+import java.util.stream.Stream;
+import org.eclipse.jetty.server.HttpConfiguration;
+import org.eclipse.jetty.server.HttpConnectionFactory;
+import org.eclipse.jetty.server.Request;
+import org.eclipse.jetty.server.Response;
+import org.eclipse.jetty.server.SecureRequestCustomizer;
+import org.eclipse.jetty.server.Server;
+import org.eclipse.jetty.server.ServerConnector;
+import org.eclipse.jetty.server.SslConnectionFactory;
+import org.eclipse.jetty.util.Callback;
+import org.eclipse.jetty.util.ssl.SslContextFactory;
+import org.jooq.exception.DataAccessException;
+import org.jooq.exception.SQLStateClass;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Serves the route table. Bind its ports, then start it. */
+public final class ApiServer implements AutoCloseable {
+  private static final Logger LOG = LoggerFactory.getLogger(ApiServer.class);
+  private static final Duration IDLE = Duration.ofSeconds(30);
+  private static final Set<SQLStateClass> OUR_FAULTS =
+      Set.of(
+          SQLStateClass.C22_DATA_EXCEPTION,
+          SQLStateClass.C23_INTEGRITY_CONSTRAINT_VIOLATION,
+          SQLStateClass.C42_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION);
+
+  private final ThrottledLog outages = ThrottledLog.of(ApiServer.class);
+  private final Gate gate;
+  private final TrustedProxies proxies;
+  private final MeterRegistry metrics;
+  private final Javalin javalin;
+  private final Server jetty;
+  private @Nullable ServerConnector plain;
+  private @Nullable ServerConnector tls;
+  private boolean plainIsLoopback;
+
+  public ApiServer(List<Route> routes, Gate gate, TrustedProxies proxies, MeterRegistry metrics) {
+    this.gate = gate;
+    this.proxies = proxies;
+    this.metrics = metrics;
+    javalin = Javalin.create(config -> configure(config, routes));
+    jetty = javalin.jettyServer().server();
+    jetty.setErrorHandler(ApiServer::refuseMalformed);
+  }
+
+  public void bindPlain(String address, int port) throws IOException {
+    plain = bind(new ServerConnector(jetty, 1, 1, http()), address, port);
+    plainIsLoopback = InetAddress.getByName(address).isLoopbackAddress();
+  }
+
+  public void bindTls(String address, int port, Identity identity) throws IOException {
+    SslContextFactory.Server context = new SslContextFactory.Server();
+    try {
+      String password = "in memory only";
+      KeyStore keys = KeyStore.getInstance("JKS");
+      keys.load(null, null);
+      keys.setKeyEntry(
+          "api",
+          identity.key(),
+          password.toCharArray(),
+          identity.chain().toArray(new X509Certificate[0]));
+      context.setKeyStore(keys);
+      context.setKeyStorePassword(password);
+    } catch (GeneralSecurityException e) {
+      throw new IOException("cannot use the control API's certificate: " + e.getMessage(), e);
+    }
+    HttpConnectionFactory http = http();
+    // Checking the name is the client's business; a proxy may pass on any Host.
+    http.getHttpConfiguration().addCustomizer(new SecureRequestCustomizer(false));
+    SslConnectionFactory secure = new SslConnectionFactory(context, http.getProtocol());
+    tls = bind(new ServerConnector(jetty, 1, 1, secure, http), address, port);
+  }
+
+  public void start() {
+    javalin.start();
+  }
+
+  public int plainPort() {
+    return requireNonNull(plain).getLocalPort();
+  }
+
+  public int tlsPort() {
+    return requireNonNull(tls).getLocalPort();
+  }
+
+  @Override
+  public void close() {
+    javalin.stop();
+    Stream.of(plain, tls).filter(Objects::nonNull).forEach(ServerConnector::close);
+  }
+
+  private void configure(JavalinConfig config, List<Route> routes) {
+    config.startup.showJavalinBanner = false;
+    config.startup.showOldJavalinVersionWarning = false;
+    config.startup.startupWatcherEnabled = false;
+    config.http.prefer405over404 = true;
+    for (Route route : routes) {
+      config.routes.addHttpHandler(
+          HandlerType.findOrCreate(route.method()),
+          route.path(),
+          http ->
+              serve(
+                  http,
+                  route.method() + " " + route.path(),
+                  call -> {
+                    gate.admit(call, route.access());
+                    return route.handler().handle(call);
+                  }));
+    }
+    config.routes.exception(
+        HttpResponseException.class,
+        (unrouted, http) ->
+            serve(
+                http,
+                "none",
+                call -> {
+                  gate.authenticate(call);
+                  throw unrouted.getStatus() == 405
+                      ? new Problem(405, "method_not_allowed", "this route takes other methods")
+                      : Problem.notFound("such route: /openapi.json lists them");
+                }));
+  }
+
+  private void serve(Context http, String route, Route.Handler handler) {
+    long start = System.nanoTime();
+    Reply reply;
+    try {
+      reply = handler.handle(callOf(http));
+    } catch (IOException | RuntimeException e) {
+      reply = problemOf(e, route).reply();
+    }
+    http.status(reply.status()).contentType(reply.type()).result(reply.body());
+    http.header("Cache-Control", "no-store").header("X-Content-Type-Options", "nosniff");
+    if (reply.status() == 401) {
+      http.header("WWW-Authenticate", "Bearer");
+    } else if (reply.status() == 429 || reply.status() == 503) {
+      http.header("Retry-After", "1");
+    }
+    metrics
+        .timer("culvert.api.requests", "route", route, "status", Integer.toString(reply.status()))
+        .record(System.nanoTime() - start, NANOSECONDS);
+  }
+
+  private Call callOf(Context http) throws IOException {
+    InetAddress peer = InetAddress.getByName(http.req().getRemoteAddr()); // always a literal
+    List<String> forwardedFor = Collections.list(http.req().getHeaders("X-Forwarded-For"));
+    boolean proxied =
+        Stream.of("X-Forwarded-For", "Forwarded", "X-Real-IP", "Via")
+            .anyMatch(name -> http.header(name) != null);
+    boolean local = plainIsLoopback && !http.req().isSecure() && !proxied;
+    return new Call(http, gate, proxies.sourceOf(peer, forwardedFor), local);
+  }
+
+  private Problem problemOf(Exception failure, String route) {
+    if (failure instanceof Problem problem) {
+      return problem;
+    } else if (failure instanceof InterruptedIOException) {
+      return new Problem(503, "stopping", "the control API is stopping");
+    } else if (failure instanceof DataAccessException e
+        && !OUR_FAULTS.contains(e.sqlStateClass())) {
+      synchronized (outages) {
+        outages.warn("{}", String.valueOf(Database.failure(e).getMessage()));
+      }
+      return new Problem(503, "database_unavailable", "the database is out of reach: try again");
+    }
+    LOG.error("{} failed", route, failure);
+    return new Problem(500, "internal", "the control API failed: its log says why");
+  }
+
+  /** For what Jetty turns away before it reaches a route. */
+  private static boolean refuseMalformed(Request request, Response response, Callback done) {
+    Reply reply =
+        new Problem(
+                response.getStatus(),
+                "malformed_request",
+                "the path or a header is malformed or too long")
+            .reply();
+    response.getHeaders().put("Content-Type", reply.type());
+    response.write(true, ByteBuffer.wrap(reply.body()), done);
+    return true;
+  }
+
+  private static HttpConnectionFactory http() {
+    HttpConfiguration configuration = new HttpConfiguration();
+    configuration.setSendServerVersion(false);
+    // Or a token would be taken for an earlier one on the connection that differs only in case.
+    configuration.setHeaderCacheCaseSensitive(true);
+    return new HttpConnectionFactory(configuration);
+  }
+
+  private ServerConnector bind(ServerConnector connector, String address, int port)
+      throws IOException {
+    connector.setHost(address);
+    connector.setPort(port);
+    connector.setIdleTimeout(IDLE.toMillis());
+    connector.setAcceptQueueSize(1024);
+    try {
+      connector.open();
+    } catch (IOException e) {
+      String reason = Network.describe(requireNonNullElse(e.getCause(), e));
+      throw new IOException(
+          "the control API cannot listen on " + Hosts.withPort(address, port) + ": " + reason, e);
+    }
+    jetty.addConnector(connector);
+    return connector;
+  }
+}

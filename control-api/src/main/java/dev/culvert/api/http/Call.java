@@ -1,0 +1,130 @@
+package dev.culvert.api.http;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNullElse;
+
+import dev.culvert.api.store.Actor;
+import dev.culvert.proto.config.Secret;
+import io.javalin.http.Context;
+import io.netty.util.NetUtil;
+import java.io.ByteArrayOutputStream;
+import java.io.IOException;
+import java.io.InputStream;
+import java.net.InetAddress;
+import java.net.URLDecoder;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.Map;
+
+/** One request. Read its body before starting a change, since a caller may send it slowly. */
+public final class Call {
+  /** In a path, the caller itself. */
+  public static final String ME = "me";
+
+  private static final int MOST_BYTES = 1 << 20;
+  private static final Duration BODY_TIME = Duration.ofSeconds(20);
+
+  private final Context http;
+  private final Gate gate;
+  private final InetAddress source;
+  private final boolean local;
+  private Caller caller = Caller.ANYBODY;
+
+  Call(Context http, Gate gate, InetAddress source, boolean local) {
+    this.http = http;
+    this.gate = gate;
+    this.source = source;
+    this.local = local;
+  }
+
+  public Caller caller() {
+    return caller;
+  }
+
+  public Actor actor() {
+    return new Actor(caller.label(), NetUtil.toAddressString(source));
+  }
+
+  public Fields path() {
+    return Fields.ofText(http.pathParamMap());
+  }
+
+  /** The query, which must have no fields but the {@code known}. */
+  public Fields query(String... known) {
+    Map<String, String> values = new HashMap<>();
+    for (String pair : requireNonNullElse(http.queryString(), "").split("&", -1)) {
+      String[] sides = pair.split("=", 2);
+      try {
+        if (!pair.isEmpty()) {
+          values.put(sides[0], sides.length == 2 ? URLDecoder.decode(sides[1], UTF_8) : "");
+        }
+      } catch (IllegalArgumentException e) {
+        throw new Problem(400, "malformed_request", "the query holds a stray %");
+      }
+    }
+    return Fields.ofText(values).only(known);
+  }
+
+  /** For a list with no filters. */
+  public Page.Window window() {
+    return window(query("limit", "after"));
+  }
+
+  public Page.Window window(Fields query) {
+    return Page.Window.of(query);
+  }
+
+  /** The JSON body, which must have no fields but the {@code known}. None at all is {@code {}}. */
+  public Fields body(String... known) {
+    return Fields.ofJson(bytes(MOST_BYTES)).only(known);
+  }
+
+  public byte[] bytes(int most) {
+    byte[] body = gate.uploading(caller, () -> read(most));
+    gate.identify(this); // or a body held back would outlast the revocation of its token
+    return body;
+  }
+
+  private byte[] read(int most) {
+    Problem tooLarge = new Problem(413, "body_too_large", "the body is over " + most + " bytes");
+    if (http.req().getContentLengthLong() > most) {
+      throw tooLarge;
+    }
+    long start = System.nanoTime();
+    ByteArrayOutputStream body = new ByteArrayOutputStream();
+    byte[] chunk = new byte[8192];
+    try {
+      InputStream in = http.req().getInputStream();
+      for (int length = in.read(chunk); length >= 0; length = in.read(chunk)) {
+        body.write(chunk, 0, length);
+        if (body.size() > most) {
+          throw tooLarge;
+        } else if (System.nanoTime() - start > BODY_TIME.toNanos()) {
+          throw new Problem(408, "body_too_slow", "the body took too long to arrive");
+        }
+      }
+    } catch (IOException e) {
+      throw new Problem(400, "malformed_body", "the body did not arrive whole");
+    }
+    return body.toByteArray();
+  }
+
+  Secret token() {
+    String header = requireNonNullElse(http.header("Authorization"), "");
+    String scheme = "Bearer ";
+    boolean bearer = header.regionMatches(true, 0, scheme, 0, scheme.length());
+    return new Secret(bearer ? header.substring(scheme.length()).strip() : "");
+  }
+
+  InetAddress source() {
+    return source;
+  }
+
+  boolean isLocal() {
+    return local;
+  }
+
+  void admit(Caller admitted) {
+    caller = admitted;
+  }
+}

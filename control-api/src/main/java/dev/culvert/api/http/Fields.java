@@ -1,0 +1,136 @@
+package dev.culvert.api.http;
+
+import com.fasterxml.jackson.core.StreamReadFeature;
+import com.fasterxml.jackson.databind.DeserializationFeature;
+import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.ObjectMapper;
+import com.fasterxml.jackson.databind.json.JsonMapper;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+
+/** Named input from a body, a path or a query. Every refusal names its field. */
+public final class Fields {
+  private static final ObjectMapper MAPPER =
+      JsonMapper.builder()
+          .enable(StreamReadFeature.STRICT_DUPLICATE_DETECTION)
+          .enable(DeserializationFeature.FAIL_ON_TRAILING_TOKENS)
+          .build();
+
+  private final JsonNode object;
+  private final String prefix;
+  private final boolean allText;
+
+  private Fields(JsonNode object, String prefix, boolean allText) {
+    this.object = object;
+    this.prefix = prefix;
+    this.allText = allText;
+  }
+
+  static Fields ofText(Map<String, String> values) {
+    var object = MAPPER.createObjectNode();
+    values.forEach(object::put);
+    return new Fields(object, "", true);
+  }
+
+  static Fields ofJson(byte[] json) {
+    JsonNode tree;
+    try {
+      tree = json.length == 0 ? MAPPER.createObjectNode() : MAPPER.readTree(json);
+    } catch (IOException quotesTheInput) {
+      tree = MAPPER.missingNode();
+    }
+    if (!tree.isObject()) {
+      throw new Problem(
+          400, "malformed_body", "the body must be one JSON object, with no field given twice");
+    }
+    return new Fields(tree, "", false);
+  }
+
+  /** Refuses any other field. */
+  Fields only(String... known) {
+    List<String> allowed = List.of(known);
+    for (Map.Entry<String, JsonNode> field : object.properties()) {
+      if (!allowed.contains(field.getKey())) {
+        String name = prefix + (field.getKey().matches("[\\w.-]{1,40}") ? field.getKey() : "?");
+        throw new Problem(
+            400, "unknown_field", name, name + " is not supported here; the fields are " + allowed);
+      }
+    }
+    return this;
+  }
+
+  public boolean has(String name) {
+    return object.hasNonNull(name);
+  }
+
+  public String text(String name, Form form) {
+    JsonNode value = required(name);
+    if (!value.isTextual()) {
+      throw invalid(name, "must be a string: " + form.expected());
+    }
+    return form.check(prefix + name, value.textValue());
+  }
+
+  public String text(String name, Form form, String fallback) {
+    return has(name) ? text(name, form) : fallback;
+  }
+
+  /** Unchecked, so fit only to compare. */
+  public String text(String name, String fallback) {
+    return object.path(name).asText(fallback);
+  }
+
+  public long number(String name, long least, long most) {
+    JsonNode value = required(name);
+    boolean whole = (allText || value.isIntegralNumber()) && value.asText().matches("\\d{1,18}");
+    long number = whole ? Long.parseLong(value.asText()) : -1;
+    if (number < least || number > most) {
+      throw invalid(name, "must be a whole number from " + least + " to " + most);
+    }
+    return number;
+  }
+
+  public int number(String name, int least, int most, int fallback) {
+    return has(name) ? (int) number(name, least, most) : fallback;
+  }
+
+  public int port(String name, int fallback) {
+    return number(name, 1, 65_535, fallback);
+  }
+
+  public boolean flag(String name, boolean fallback) {
+    if (has(name) && !object.path(name).isBoolean()) {
+      throw invalid(name, "must be true or false");
+    }
+    return object.path(name).asBoolean(fallback);
+  }
+
+  /** A list of objects, each with no fields but the {@code known}. */
+  public List<Fields> objects(String name, String... known) {
+    if (!required(name).isArray()) {
+      throw invalid(name, "must be a list");
+    }
+    List<Fields> objects = new ArrayList<>();
+    for (JsonNode element : required(name)) {
+      String place = name + "[" + objects.size() + "]";
+      if (!element.isObject()) {
+        throw invalid(place, "must be an object");
+      }
+      objects.add(new Fields(element, prefix + place + ".", false).only(known));
+    }
+    return objects;
+  }
+
+  public Problem invalid(String name, String complaint) {
+    return Problem.invalid(prefix + name, complaint);
+  }
+
+  private JsonNode required(String name) {
+    if (!has(name)) {
+      throw invalid(name, "is missing");
+    }
+    return object.path(name);
+  }
+}

@@ -1,0 +1,74 @@
+package dev.culvert.api.http;
+
+import dev.culvert.proto.config.Secret;
+import java.time.Clock;
+import java.util.HexFormat;
+import java.util.List;
+import java.util.function.Supplier;
+
+/** Decides who is calling, and whether they may, before anything else is looked at. */
+public final class Gate {
+  // A relay asks for grants after every change and reports every change of state.
+  private static final int RELAY_PER_MINUTE = 12_000;
+  private static final int FAILURES_PER_MINUTE = 120;
+  private static final int FAILURE_BURST = 200;
+  private static final int MOST_UPLOADS = 64;
+
+  private final List<Feature> features;
+  private final RateLimit callers;
+  private final RateLimit relays;
+  private final RateLimit failures;
+  private final Slots uploads = new Slots(MOST_UPLOADS, "requests at once");
+
+  public Gate(List<Feature> features, int requestsPerMinute, Clock clock) {
+    this.features = features;
+    callers = new RateLimit(requestsPerMinute, requestsPerMinute / 6, clock);
+    relays = new RateLimit(RELAY_PER_MINUTE, RELAY_PER_MINUTE / 6, clock);
+    failures = new RateLimit(FAILURES_PER_MINUTE, FAILURE_BURST, clock);
+  }
+
+  void admit(Call call, Access access) {
+    if (access == Access.PUBLIC || (access == Access.MONITOR && call.isLocal())) {
+      return;
+    }
+    Caller caller = authenticate(call);
+    if (!access.admits(caller, call)) {
+      throw new Problem(403, "forbidden", "the token of " + caller.label() + " may not do this");
+    }
+    call.admit(caller);
+  }
+
+  Caller authenticate(Call call) {
+    Caller caller = identify(call);
+    // By holder, or a provider could rotate its way to a fresh allowance.
+    if (!(caller.kind() == Caller.Kind.RELAY ? relays : callers).take(caller.label())) {
+      throw Problem.tooMany("requests under this token");
+    }
+    return caller;
+  }
+
+  /** A valid token passes whatever its source has tried, so neighbours cannot lock it out. */
+  Caller identify(Call call) {
+    Secret token = call.token();
+    for (Feature feature : features) {
+      Caller caller = feature.identify(token);
+      if (caller != null) {
+        return caller;
+      }
+    }
+    byte[] address = call.source().getAddress();
+    String network = HexFormat.of().formatHex(address, 0, Math.min(address.length, 8)); // IPv6: /64
+    throw failures.take(network)
+        ? Problem.unauthorized()
+        : Problem.tooMany("bad tokens from this address");
+  }
+
+  byte[] uploading(Caller caller, Supplier<byte[]> reader) {
+    uploads.take(caller);
+    try {
+      return reader.get();
+    } finally {
+      uploads.release(caller);
+    }
+  }
+}

@@ -1,0 +1,27 @@
+package dev.culvert.api.http;
+
+import java.util.List;
+import java.util.function.Function;
+import java.util.function.ToLongFunction;
+import org.jspecify.annotations.Nullable;
+
+/** Part of a list. {@code next} is the {@code after} of the following part, if there is one. */
+public record Page(List<?> items, @Nullable String next) {
+  /** The part that a caller asks for. Rows are paged by id, so a deep page costs no more. */
+  public record Window(int limit, long after) {
+    static Window of(Fields query) {
+      long after = query.has("after") ? query.number("after", 0, 999_999_999_999_999_999L) : 0;
+      return new Window(query.number("limit", 1, 1000, 100), after);
+    }
+
+    /** One row more than is shown tells whether there is a next page. */
+    public int rows() {
+      return limit + 1;
+    }
+
+    public <R> Reply reply(List<R> rows, ToLongFunction<R> id, Function<List<R>, List<?>> show) {
+      String next = rows.size() > limit ? Long.toString(id.applyAsLong(rows.get(limit - 1))) : null;
+      return Reply.ok(new Page(show.apply(rows.subList(0, Math.min(limit, rows.size()))), next));
+    }
+  }
+}

@@ -1,0 +1,34 @@
+package dev.culvert.api.http;
+
+import java.time.Clock;
+import java.util.LinkedHashMap;
+import java.util.Map;
+
+/** A token bucket for each key, in this process. The keys longest unseen are forgotten. */
+final class RateLimit {
+  private static final int MOST_KEYS = 20_000;
+
+  private final Map<String, Bucket> buckets = new LinkedHashMap<>(16, 0.75f, true);
+  private final double perMilli;
+  private final int burst;
+  private final Clock clock;
+
+  RateLimit(int perMinute, int burst, Clock clock) {
+    this.perMilli = perMinute / 60_000.0;
+    this.burst = burst;
+    this.clock = clock;
+  }
+
+  synchronized boolean take(String key) {
+    long now = clock.millis();
+    Bucket last = buckets.getOrDefault(key, new Bucket(burst, now));
+    double level = Math.min(burst, last.level + Math.max(0, now - last.time) * perMilli);
+    buckets.put(key, new Bucket(level >= 1 ? level - 1 : level, now));
+    if (buckets.size() > MOST_KEYS) {
+      buckets.remove(buckets.keySet().iterator().next());
+    }
+    return level >= 1;
+  }
+
+  private record Bucket(double level, long time) {}
+}

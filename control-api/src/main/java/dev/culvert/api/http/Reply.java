@@ -1,0 +1,57 @@
+package dev.culvert.api.http;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import com.fasterxml.jackson.core.JsonProcessingException;
+import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.ObjectMapper;
+import com.fasterxml.jackson.databind.PropertyNamingStrategies;
+import com.fasterxml.jackson.databind.json.JsonMapper;
+import java.time.Instant;
+
+/** An answer, whole. */
+@SuppressWarnings("ArrayRecordComponent") // written once, and never compared
+public record Reply(int status, String type, byte[] body) {
+  public static final String JSON = "application/json";
+  public static final Reply DONE = new Reply(204, JSON, new byte[0]);
+
+  private static final ObjectMapper MAPPER =
+      JsonMapper.builder().propertyNamingStrategy(PropertyNamingStrategies.SNAKE_CASE).build();
+
+  public static Reply ok(Object value) {
+    return json(200, JSON, value);
+  }
+
+  public static Reply created(Object value) {
+    return json(201, JSON, value);
+  }
+
+  public static Reply text(String type, String text) {
+    return new Reply(200, type, text.getBytes(UTF_8));
+  }
+
+  /** The fields of all the {@code parts}, as one object. */
+  public static JsonNode merge(Object... parts) {
+    var all = MAPPER.createObjectNode();
+    for (Object part : parts) {
+      MAPPER
+          .valueToTree(part)
+          .properties()
+          .forEach(field -> all.set(field.getKey(), field.getValue()));
+    }
+    return all;
+  }
+
+  /** RFC 3339, to the second. */
+  public static String time(long epochMillis) {
+    return Instant.ofEpochSecond(epochMillis / 1000).toString();
+  }
+
+  static Reply json(int status, String type, Object value) {
+    try {
+      return new Reply(status, type, MAPPER.writeValueAsBytes(value));
+    } catch (JsonProcessingException e) {
+      throw new IllegalStateException(e);
+    }
+  }
+}

@@ -1,0 +1,57 @@
+package dev.culvert.api.keys;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import dev.culvert.proto.cipher.Keys;
+import dev.culvert.proto.config.Secret;
+import java.nio.ByteBuffer;
+import java.security.GeneralSecurityException;
+import java.util.Arrays;
+import java.util.Base64;
+import java.util.HexFormat;
+import javax.crypto.Cipher;
+import javax.crypto.SecretKey;
+import javax.crypto.spec.GCMParameterSpec;
+import javax.crypto.spec.SecretKeySpec;
+
+/** Keeps secrets out of the database: sealed if we need them back, and hashed if not. */
+public final class Vault {
+  private static final int NONCE_BYTES = 12;
+
+  private final SecretKey key;
+
+  public Vault(Secret masterKey) {
+    key =
+        new SecretKeySpec(Keys.hkdf(masterKey, new byte[32], "culvert vault").getEncoded(), "AES");
+  }
+
+  /** Tokens are long and random, so a fast hash is enough. */
+  public static String hash(Secret token) {
+    return HexFormat.of().formatHex(Keys.digest("SHA-256").digest(token.reveal().getBytes(UTF_8)));
+  }
+
+  /** The result opens only for the same {@code purpose}, so it is useless in another row. */
+  public String seal(byte[] secret, String purpose) {
+    try {
+      byte[] nonce = Keys.random(NONCE_BYTES);
+      byte[] sealed = cipher(Cipher.ENCRYPT_MODE, nonce, purpose).doFinal(secret);
+      ByteBuffer both = ByteBuffer.allocate(NONCE_BYTES + sealed.length).put(nonce).put(sealed);
+      return Base64.getEncoder().encodeToString(both.array());
+    } catch (GeneralSecurityException e) {
+      throw new IllegalStateException("this JDK lacks AES-GCM", e);
+    }
+  }
+
+  public byte[] open(String sealed, String purpose) throws GeneralSecurityException {
+    byte[] both = Base64.getDecoder().decode(sealed);
+    return cipher(Cipher.DECRYPT_MODE, Arrays.copyOf(both, NONCE_BYTES), purpose)
+        .doFinal(both, NONCE_BYTES, both.length - NONCE_BYTES);
+  }
+
+  private Cipher cipher(int mode, byte[] nonce, String purpose) throws GeneralSecurityException {
+    Cipher cipher = Cipher.getInstance("AES/GCM/NoPadding");
+    cipher.init(mode, key, new GCMParameterSpec(128, nonce));
+    cipher.updateAAD(purpose.getBytes(UTF_8));
+    return cipher;
+  }
+}

@@ -1,0 +1,98 @@
+package dev.culvert.api.monitor;
+
+import dev.culvert.api.http.Access;
+import dev.culvert.api.http.Feature;
+import dev.culvert.api.http.Reply;
+import dev.culvert.api.http.Route;
+import dev.culvert.api.store.Database;
+import io.micrometer.core.instrument.MeterRegistry;
+import io.micrometer.core.instrument.MultiGauge;
+import io.micrometer.core.instrument.Tags;
+import io.micrometer.core.instrument.binder.jvm.JvmGcMetrics;
+import io.micrometer.core.instrument.binder.jvm.JvmMemoryMetrics;
+import io.micrometer.core.instrument.binder.jvm.JvmThreadMetrics;
+import io.micrometer.core.instrument.binder.system.FileDescriptorMetrics;
+import io.micrometer.core.instrument.binder.system.ProcessorMetrics;
+import io.micrometer.core.instrument.binder.system.UptimeMetrics;
+import io.micrometer.prometheusmetrics.PrometheusConfig;
+import io.micrometer.prometheusmetrics.PrometheusMeterRegistry;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.stream.Stream;
+import org.jooq.exception.DataAccessException;
+
+/** Probes and metrics. Gauges are read from the database, so every API process tells the same. */
+public final class Monitor implements Feature, AutoCloseable {
+  private final PrometheusMeterRegistry registry =
+      new PrometheusMeterRegistry(PrometheusConfig.DEFAULT);
+  private final JvmGcMetrics collections = new JvmGcMetrics();
+  private final Database database;
+  private final List<Feature> features;
+  private final Map<String, MultiGauge> families = new HashMap<>();
+  private final Map<String, Map<Tags, Number>> readings = new HashMap<>();
+
+  public Monitor(Database database, List<Feature> features) {
+    this.database = database;
+    this.features = features;
+    Stream.of(
+            collections,
+            new JvmMemoryMetrics(),
+            new JvmThreadMetrics(),
+            new ProcessorMetrics(),
+            new FileDescriptorMetrics(),
+            new UptimeMetrics())
+        .forEach(binder -> binder.bindTo(registry));
+  }
+
+  public MeterRegistry registry() {
+    return registry;
+  }
+
+  @Override
+  public List<Route> routes() {
+    return List.of(
+        Route.get("/healthz", Access.PUBLIC, call -> Reply.ok(Map.of("status", "ok"))),
+        Route.get("/readyz", Access.PUBLIC, call -> ready()),
+        Route.get("/metrics", Access.MONITOR, call -> scrape()));
+  }
+
+  @Override
+  public void close() {
+    collections.close();
+    registry.close();
+  }
+
+  private Reply ready() {
+    database.revision(); // a failure is answered with 503
+    return Reply.ok(Map.of("status", "ready"));
+  }
+
+  private synchronized Reply scrape() {
+    readings.values().forEach(Map::clear);
+    try {
+      features.forEach(feature -> feature.measure(database.sql(), this::set));
+      set("culvert.database.up", 1);
+    } catch (DataAccessException e) {
+      set("culvert.database.up", 0);
+    }
+    readings.forEach(this::publish);
+    return Reply.text("text/plain; version=0.0.4; charset=utf-8", registry.scrape());
+  }
+
+  private void set(String name, Number value, String... labels) {
+    readings.computeIfAbsent(name, absent -> new HashMap<>()).put(Tags.of(labels), value);
+  }
+
+  /** Rows look their values up, so only those that come or go cost a registration. */
+  private void publish(String name, Map<Tags, Number> values) {
+    List<MultiGauge.Row<?>> rows = new ArrayList<>();
+    for (Tags tags : values.keySet()) {
+      rows.add(MultiGauge.Row.of(tags, values, all -> all.getOrDefault(tags, 0).doubleValue()));
+    }
+    families
+        .computeIfAbsent(name, absent -> MultiGauge.builder(name).register(registry))
+        .register(rows);
+  }
+}

@@ -1,0 +1,33 @@
+package dev.culvert.api.provider;
+
+import static dev.culvert.api.schema.Tables.PROVIDER;
+
+import dev.culvert.api.http.Call;
+import dev.culvert.api.http.Caller;
+import dev.culvert.api.http.Form;
+import dev.culvert.api.http.Problem;
+import dev.culvert.api.schema.tables.records.ProviderRecord;
+import org.jooq.DSLContext;
+
+/** A provider, as other features need it. */
+public record Provider(long id, String name, long regionId, int maxTunnels) {
+  /** The provider that a route's {@code {provider}} stands for. */
+  public static Provider inPath(Call call, DSLContext sql) {
+    return of(rowInPath(call, sql));
+  }
+
+  static Provider of(ProviderRecord row) {
+    return new Provider(row.getId(), row.getName(), row.getRegionId(), row.getMaxTunnels());
+  }
+
+  static ProviderRecord rowInPath(Call call, DSLContext sql) {
+    if (call.caller().kind() == Caller.Kind.PROVIDER) {
+      // By id: since its token was checked, its name may have passed to another.
+      return sql.fetchOptional(PROVIDER, PROVIDER.ID.eq(call.caller().id()))
+          .orElseThrow(Problem::unauthorized);
+    }
+    String name = call.path().text("provider", Form.NAME);
+    return sql.fetchOptional(PROVIDER, PROVIDER.NAME.eq(name))
+        .orElseThrow(() -> Problem.notFound("provider " + name));
+  }
+}

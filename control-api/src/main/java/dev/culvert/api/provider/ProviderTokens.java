@@ -1,0 +1,130 @@
+package dev.culvert.api.provider;
+
+import static dev.culvert.api.schema.Tables.PROVIDER;
+import static dev.culvert.api.schema.Tables.PROVIDER_TOKEN;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNullElse;
+
+import dev.culvert.api.http.Caller;
+import dev.culvert.api.http.Problem;
+import dev.culvert.api.keys.Authority;
+import dev.culvert.api.keys.Vault;
+import dev.culvert.api.schema.tables.records.ProviderTokenRecord;
+import dev.culvert.api.store.Change;
+import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.control.Credential;
+import dev.culvert.proto.control.Grant;
+import java.security.GeneralSecurityException;
+import java.time.Duration;
+import java.util.List;
+import java.util.Map;
+import org.jooq.Condition;
+import org.jooq.DSLContext;
+import org.jspecify.annotations.Nullable;
+
+/** Each provider's current token, and the older ones that are in their grace. */
+public final class ProviderTokens {
+  private static final int MOST_IN_GRACE = 8;
+
+  private final Authority authority;
+  private final Vault vault;
+
+  public ProviderTokens(Authority authority, Vault vault) {
+    this.authority = authority;
+    this.vault = vault;
+  }
+
+  /** The live link tokens of the providers that {@code providers} selects, by provider. */
+  public Map<Long, List<Grant.LinkToken>> linkTokens(
+      DSLContext sql, org.jooq.Select<org.jooq.Record1<Long>> providers, long now) {
+    return sql.selectFrom(PROVIDER_TOKEN)
+        .where(PROVIDER_TOKEN.PROVIDER_ID.in(providers), liveAt(now))
+        .orderBy(PROVIDER_TOKEN.EXPIRES_AT.desc().nullsFirst())
+        .fetchGroups(
+            PROVIDER_TOKEN.PROVIDER_ID,
+            row -> new Grant.LinkToken(open(row), requireNonNullElse(row.getExpiresAt(), 0L)));
+  }
+
+  /** A provider gets that of the token it has shown, so that an old one never leads to the new. */
+  public Secret linkTokenFor(DSLContext sql, Caller caller, Provider provider) {
+    Condition which =
+        caller.kind() == Caller.Kind.PROVIDER
+            ? PROVIDER_TOKEN.HASH.eq(caller.tokenHash())
+            : PROVIDER_TOKEN.EXPIRES_AT.isNull();
+    return open(
+        sql.fetchOptional(PROVIDER_TOKEN, PROVIDER_TOKEN.PROVIDER_ID.eq(provider.id()), which)
+            .orElseThrow(Problem::unauthorized));
+  }
+
+  @Nullable Caller identify(DSLContext sql, Secret token, long now) {
+    String hash = Vault.hash(token);
+    var row =
+        sql.select(PROVIDER.ID, PROVIDER.NAME, PROVIDER.SUSPENDED)
+            .from(PROVIDER_TOKEN)
+            .join(PROVIDER)
+            .on(PROVIDER.ID.eq(PROVIDER_TOKEN.PROVIDER_ID))
+            .where(PROVIDER_TOKEN.HASH.eq(hash), liveAt(now))
+            .fetchOne();
+    if (row != null && row.value3()) {
+      throw new Problem(403, "suspended", "the operator has suspended provider " + row.value2());
+    }
+    return row == null ? null : new Caller(Caller.Kind.PROVIDER, row.value1(), row.value2(), hash);
+  }
+
+  Credential issue(Change change, Provider provider) {
+    Credential token = authority.mint(Credential.Kind.PROVIDER, provider.name());
+    byte[] link = token.linkToken().text().reveal().getBytes(UTF_8);
+    String sealed = vault.seal(link, purpose(provider.id()));
+    change
+        .sql()
+        .executeInsert(
+            new ProviderTokenRecord(Vault.hash(token.text()), provider.id(), sealed, null));
+    change.grantChanged(provider.id());
+    return token;
+  }
+
+  /** No older token outlasts {@code grace}, and none gains by it. */
+  Credential rotate(Change change, Caller caller, Provider provider, Duration grace) {
+    DSLContext sql = change.sql();
+    Condition own = PROVIDER_TOKEN.PROVIDER_ID.eq(provider.id());
+    if (caller.kind() == Caller.Kind.PROVIDER
+        && !sql.fetchExists(
+            PROVIDER_TOKEN,
+            PROVIDER_TOKEN.HASH.eq(caller.tokenHash()),
+            PROVIDER_TOKEN.EXPIRES_AT.isNull())) {
+      throw new Problem(
+          403, "token_replaced", "this token has been replaced: only the new one can rotate");
+    }
+    long end = change.now() + grace.toMillis();
+    sql.update(PROVIDER_TOKEN)
+        .set(PROVIDER_TOKEN.EXPIRES_AT, end)
+        .where(own, liveAt(end))
+        .execute();
+    sql.deleteFrom(PROVIDER_TOKEN).where(own, PROVIDER_TOKEN.EXPIRES_AT.le(change.now())).execute();
+    if (sql.fetchCount(PROVIDER_TOKEN, own) > MOST_IN_GRACE) {
+      throw new Problem(
+          409,
+          "too_many_tokens",
+          "grace_seconds",
+          MOST_IN_GRACE + " older tokens are in their grace: wait, or set grace_seconds to 0");
+    }
+    return issue(change, provider);
+  }
+
+  private Secret open(ProviderTokenRecord row) {
+    try {
+      byte[] link = vault.open(row.getSealedLinkToken(), purpose(row.getProviderId()));
+      return new Secret(new String(link, UTF_8));
+    } catch (GeneralSecurityException e) {
+      throw new IllegalStateException("a link token in the database has been altered", e);
+    }
+  }
+
+  private static String purpose(long provider) {
+    return "link token of " + provider;
+  }
+
+  private static Condition liveAt(long time) {
+    return PROVIDER_TOKEN.EXPIRES_AT.isNull().or(PROVIDER_TOKEN.EXPIRES_AT.gt(time));
+  }
+}

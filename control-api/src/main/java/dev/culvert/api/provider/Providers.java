@@ -1,0 +1,275 @@
+package dev.culvert.api.provider;
+
+import static dev.culvert.api.schema.Tables.PROVIDER;
+import static dev.culvert.api.schema.Tables.PROVIDER_STATE;
+import static java.util.Objects.requireNonNull;
+
+import dev.culvert.api.http.Access;
+import dev.culvert.api.http.Call;
+import dev.culvert.api.http.Caller;
+import dev.culvert.api.http.Feature;
+import dev.culvert.api.http.Fields;
+import dev.culvert.api.http.Form;
+import dev.culvert.api.http.Page;
+import dev.culvert.api.http.Problem;
+import dev.culvert.api.http.Reply;
+import dev.culvert.api.http.Route;
+import dev.culvert.api.keys.Authority;
+import dev.culvert.api.presence.Presence;
+import dev.culvert.api.region.Region;
+import dev.culvert.api.region.Regions;
+import dev.culvert.api.schema.tables.records.GrantStampRecord;
+import dev.culvert.api.schema.tables.records.ProviderRecord;
+import dev.culvert.api.store.Change;
+import dev.culvert.api.store.Database;
+import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.control.Credential;
+import dev.culvert.proto.control.Health;
+import dev.culvert.proto.control.RelayAddress;
+import java.time.Clock;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.function.BiConsumer;
+import java.util.function.Supplier;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+import org.jooq.DSLContext;
+import org.jooq.impl.DSL;
+import org.jspecify.annotations.Nullable;
+
+/** The routes of providers. */
+public final class Providers implements Feature {
+  private static final int DEFAULT_MAX_TUNNELS = 250;
+  private static final int DEFAULT_GRACE_SECONDS = 3600;
+  private static final int MOST_GRACE_SECONDS = 30 * 86_400;
+
+  private final Database database;
+  private final Regions regions;
+  private final ProviderTokens tokens;
+  private final Enrolments enrolments;
+  private final Presence presence;
+  private final Clock clock;
+  private final Supplier<String> apiUrl;
+  private final List<BiConsumer<Change, Provider>> removalSteps = new ArrayList<>();
+
+  public Providers(
+      Database database,
+      Regions regions,
+      ProviderTokens tokens,
+      Enrolments enrolments,
+      Presence presence,
+      Clock clock,
+      Supplier<String> apiUrl) {
+    this.database = database;
+    this.regions = regions;
+    this.tokens = tokens;
+    this.enrolments = enrolments;
+    this.presence = presence;
+    this.clock = clock;
+    this.apiUrl = apiUrl;
+  }
+
+  /** Lets another feature give up what a provider holds, in the change that deletes it. */
+  public void beforeRemoval(BiConsumer<Change, Provider> step) {
+    removalSteps.add(step);
+  }
+
+  @Override
+  public List<Route> routes() {
+    return List.of(
+        Route.post("/v1/providers", Access.ENROLLER, this::create),
+        Route.get("/v1/providers", Access.OPERATOR, this::list),
+        Route.get("/v1/providers/{provider}", Access.OWNER, this::get),
+        Route.patch("/v1/providers/{provider}", Access.OPERATOR, this::patch),
+        Route.delete("/v1/providers/{provider}", Access.OPERATOR, this::delete),
+        Route.post("/v1/providers/{provider}/token", Access.OWNER, this::rotate));
+  }
+
+  @Override
+  public @Nullable Caller identify(Secret token) {
+    return Authority.isOfKind(token, Credential.Kind.PROVIDER)
+        ? tokens.identify(database.sql(), token, clock.millis())
+        : null;
+  }
+
+  @Override
+  public void measure(DSLContext sql, Gauges gauges) {
+    Map<Long, Presence.Open> open = presence.ofProviders(sql, DSL.noCondition());
+    for (ProviderRecord row : sql.fetch(PROVIDER)) {
+      Presence.Open own = open.getOrDefault(row.getId(), Presence.Open.NOTHING);
+      gauges.set("culvert.provider.links", own.links(), "provider", row.getName());
+      gauges.set("culvert.provider.sessions", own.sessions(), "provider", row.getName());
+      gauges.set("culvert.provider.tunnels", row.getTunnelCount(), "provider", row.getName());
+    }
+  }
+
+  private Reply create(Call call) {
+    Fields body = call.body("name", "has_public_ip", "region");
+    String name = body.text("name", Form.NAME);
+    boolean hasPublicIp = body.flag("has_public_ip", false);
+    String regionName = body.text("region", Form.NAME, "");
+    return database.change(
+        call.actor(),
+        change -> {
+          DSLContext sql = change.sql();
+          Region region = regionFor(change, call.caller(), regionName);
+          if (sql.fetchExists(PROVIDER, PROVIDER.NAME.eq(name))) {
+            throw new Problem(
+                409, "name_taken", "name", "there is already a provider named " + name);
+          }
+          ProviderRecord row =
+              new ProviderRecord(
+                  change.newId(),
+                  name,
+                  region.id(),
+                  hasPublicIp,
+                  false,
+                  DEFAULT_MAX_TUNNELS,
+                  0,
+                  change.now());
+          sql.executeInsert(row);
+          sql.executeInsert(new GrantStampRecord(row.getId(), name, region.id(), 0L));
+          change.audit(
+              "provider.create", name, "region=" + region.name() + " has_public_ip=" + hasPublicIp);
+          return Reply.created(withToken(sql, row, tokens.issue(change, Provider.of(row))));
+        });
+  }
+
+  private Region regionFor(Change change, Caller caller, String name) {
+    Optional<Region> tied =
+        caller.kind() == Caller.Kind.ENROLMENT ? enrolments.use(change, caller) : Optional.empty();
+    if (name.isEmpty()) {
+      return tied.orElseGet(() -> regions.first(change));
+    }
+    if (tied.isPresent() && !tied.get().name().equals(name)) {
+      throw Problem.invalid(
+          "region", "must be " + tied.get().name() + " with this enrolment token");
+    }
+    return Region.named(change.sql(), name);
+  }
+
+  private Reply list(Call call) {
+    Page.Window window = call.window();
+    return database.read(
+        sql ->
+            window.reply(
+                sql.selectFrom(PROVIDER)
+                    .where(PROVIDER.ID.gt(window.after()))
+                    .orderBy(PROVIDER.ID)
+                    .limit(window.rows())
+                    .fetch(),
+                ProviderRecord::getId,
+                rows -> views(sql, rows)));
+  }
+
+  private Reply get(Call call) {
+    return Reply.ok(database.read(sql -> view(sql, Provider.rowInPath(call, sql))));
+  }
+
+  private Reply patch(Call call) {
+    Fields body = call.body("suspended", "max_tunnels", "has_public_ip");
+    return database.change(
+        call.actor(),
+        change -> {
+          ProviderRecord row = Provider.rowInPath(call, change.sql());
+          row.setSuspended(body.flag("suspended", row.getSuspended()));
+          row.setMaxTunnels(body.number("max_tunnels", 0, 65_535, row.getMaxTunnels()));
+          row.setHasPublicIp(body.flag("has_public_ip", row.getHasPublicIp()));
+          String changed =
+              Stream.of(row.fields())
+                  .filter(field -> !Objects.equals(row.get(field), row.original(field)))
+                  .map(field -> field.getName() + "=" + row.get(field))
+                  .collect(Collectors.joining(" "));
+          if (!changed.isEmpty()) {
+            row.update();
+            change.grantChanged(row.getId());
+            change.audit("provider.update", row.getName(), changed);
+          }
+          return Reply.ok(view(change.sql(), row));
+        });
+  }
+
+  private Reply delete(Call call) {
+    database.apply(
+        call.actor(),
+        change -> {
+          ProviderRecord row = Provider.rowInPath(call, change.sql());
+          Provider provider = Provider.of(row);
+          removalSteps.forEach(step -> step.accept(change, provider));
+          row.delete();
+          change.grantChanged(provider.id());
+          change.audit("provider.delete", provider.name(), "");
+        });
+    return Reply.DONE;
+  }
+
+  private Reply rotate(Call call) {
+    int grace =
+        call.body("grace_seconds")
+            .number("grace_seconds", 0, MOST_GRACE_SECONDS, DEFAULT_GRACE_SECONDS);
+    return database.change(
+        call.actor(),
+        change -> {
+          ProviderRecord row = Provider.rowInPath(call, change.sql());
+          Credential token =
+              tokens.rotate(change, call.caller(), Provider.of(row), Duration.ofSeconds(grace));
+          change.audit("provider.rotate", row.getName(), "grace_seconds=" + grace);
+          return Reply.ok(withToken(change.sql(), row, token));
+        });
+  }
+
+  private Object withToken(DSLContext sql, ProviderRecord row, Credential token) {
+    return Reply.merge(
+        view(sql, row),
+        new Issued(token.text().reveal(), token.linkToken().text().reveal(), apiUrl.get()));
+  }
+
+  private View view(DSLContext sql, ProviderRecord row) {
+    return views(sql, List.of(row)).get(0);
+  }
+
+  private List<View> views(DSLContext sql, List<ProviderRecord> rows) {
+    Map<Long, Region> homes = Region.getAll(sql, rows.stream().map(ProviderRecord::getRegionId));
+    List<Long> ids = rows.stream().map(ProviderRecord::getId).toList();
+    Map<Long, Presence.Open> open = presence.ofProviders(sql, PROVIDER_STATE.PROVIDER_ID.in(ids));
+    List<View> views = new ArrayList<>();
+    for (ProviderRecord row : rows) {
+      Region region = requireNonNull(homes.get(row.getRegionId()));
+      Presence.Open own = open.getOrDefault(row.getId(), Presence.Open.NOTHING);
+      String reachable = own.links() > 0 ? Health.ONLINE : Health.OFFLINE;
+      views.add(
+          new View(
+              row.getName(),
+              region.name(),
+              row.getHasPublicIp(),
+              row.getSuspended(),
+              row.getMaxTunnels(),
+              row.getTunnelCount(),
+              row.getSuspended() ? "suspended" : reachable,
+              own.links(),
+              own.sessions(),
+              List.of(new RelayAddress(region.host(), region.port())),
+              Reply.time(row.getCreatedAt())));
+    }
+    return views;
+  }
+
+  private record Issued(String token, String linkToken, String apiUrl) {}
+
+  private record View(
+      String name,
+      String region,
+      boolean hasPublicIp,
+      boolean suspended,
+      int maxTunnels,
+      int tunnels,
+      String status,
+      long links,
+      long sessions,
+      List<RelayAddress> relays,
+      String createdAt) {}
+}

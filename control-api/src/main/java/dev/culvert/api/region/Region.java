@@ -1,0 +1,63 @@
+package dev.culvert.api.region;
+
+import static dev.culvert.api.schema.Tables.REGION;
+
+import dev.culvert.api.http.Problem;
+import dev.culvert.api.schema.tables.records.RegionRecord;
+import dev.culvert.proto.config.source.NumberRanges;
+import java.util.BitSet;
+import java.util.Map;
+import java.util.Optional;
+import java.util.stream.Stream;
+import org.jooq.Condition;
+import org.jooq.DSLContext;
+
+/** Relays that stand in for one another, under one name and with one pool of ports. */
+public record Region(
+    long id, String name, String host, int port, String subdomainHost, String ports) {
+  public static Region get(DSLContext sql, long id) {
+    return of(sql.fetchSingle(REGION, REGION.ID.eq(id)));
+  }
+
+  public static Map<Long, Region> getAll(DSLContext sql, Stream<Long> ids) {
+    return sql.selectFrom(REGION)
+        .where(REGION.ID.in(ids.distinct().toList()))
+        .fetchMap(REGION.ID, Region::of);
+  }
+
+  /** The region that a body's {@code region} field names. */
+  public static Region named(DSLContext sql, String name) {
+    return find(sql, REGION.NAME.eq(name))
+        .orElseThrow(() -> Problem.invalid("region", name + " does not exist"));
+  }
+
+  static Optional<Region> find(DSLContext sql, Condition which) {
+    return sql.selectFrom(REGION)
+        .where(which)
+        .orderBy(REGION.ID)
+        .limit(1)
+        .fetchOptional(Region::of);
+  }
+
+  static Region of(RegionRecord row) {
+    return new Region(
+        row.getId(),
+        row.getName(),
+        row.getHost(),
+        row.getPort(),
+        row.getSubdomainHost(),
+        row.getPorts());
+  }
+
+  /** A VM's name under this region's wildcard, or empty if it has none. */
+  public String hostname(String label) {
+    return subdomainHost.isEmpty() ? "" : label + "." + subdomainHost;
+  }
+
+  BitSet pool() {
+    BitSet pool = new BitSet();
+    NumberRanges.spans(ports).forEach(span -> pool.set((int) span.first(), (int) span.last() + 1));
+    pool.clear(port);
+    return pool;
+  }
+}

@@ -1,0 +1,222 @@
+package dev.culvert.api.region;
+
+import static dev.culvert.api.schema.Tables.FREE_PORT;
+import static dev.culvert.api.schema.Tables.PROVIDER;
+import static dev.culvert.api.schema.Tables.REGION;
+import static dev.culvert.api.schema.Tables.RELAY;
+import static dev.culvert.api.schema.Tables.TUNNEL;
+
+import dev.culvert.api.http.Access;
+import dev.culvert.api.http.Call;
+import dev.culvert.api.http.Feature;
+import dev.culvert.api.http.Fields;
+import dev.culvert.api.http.Form;
+import dev.culvert.api.http.Hosts;
+import dev.culvert.api.http.Page;
+import dev.culvert.api.http.Problem;
+import dev.culvert.api.http.Reply;
+import dev.culvert.api.http.Route;
+import dev.culvert.api.schema.tables.records.RegionRecord;
+import dev.culvert.api.store.Change;
+import dev.culvert.api.store.Database;
+import dev.culvert.proto.config.PortRange;
+import dev.culvert.proto.config.source.NumberRanges;
+import dev.culvert.proto.control.RelayAddress;
+import java.time.Clock;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.stream.Collectors;
+import org.jooq.Condition;
+import org.jooq.DSLContext;
+import org.jooq.impl.DSL;
+import org.jspecify.annotations.Nullable;
+
+/** The routes of regions, and the making of one for a provider or a relay that needs it. */
+public final class Regions implements Feature {
+  public static final String DEFAULT = "default";
+
+  private static final int DEFAULT_PORT = 7000;
+  private static final String DEFAULT_PORTS = "20000-30000";
+  private static final Form PORTS =
+      new Form("ports and rising ranges from 1 to 65535, as in 20000-30000,31000", Regions::ports);
+  // Room is left for a VM's label of 63 characters.
+  private static final Form SUBDOMAIN_HOST =
+      new Form(
+              "a domain of up to 189 characters",
+              text -> text.length() > 189 ? null : Hosts.name(text))
+          .orEmpty();
+
+  private final Database database;
+  private final PortPool pool;
+  private final String publicHost;
+  private final Clock clock;
+
+  public Regions(Database database, PortPool pool, String publicHost, Clock clock) {
+    this.database = database;
+    this.pool = pool;
+    this.publicHost = publicHost;
+    this.clock = clock;
+  }
+
+  @Override
+  public List<Route> routes() {
+    return List.of(
+        Route.get("/v1/regions", Access.OPERATOR, this::list),
+        Route.get(
+            "/v1/regions/{name}",
+            Access.OPERATOR,
+            call -> Reply.ok(View.of(inPath(call, database.sql())))),
+        Route.put("/v1/regions/{name}", Access.OPERATOR, this::put),
+        Route.delete("/v1/regions/{name}", Access.OPERATOR, this::delete));
+  }
+
+  /** The first region. If there is none, it is made on this machine until a relay says where. */
+  public Region first(Change change) {
+    return Region.find(change.sql(), DSL.noCondition())
+        .orElseGet(() -> save(change, DEFAULT, publicHost, DEFAULT_PORT, "", DEFAULT_PORTS, true));
+  }
+
+  /** The region of a new relay. {@code name} may be empty for the first, and {@code port} 0. */
+  public Region forRelay(Change change, String name, String address, int port) {
+    DSLContext sql = change.sql();
+    Region found =
+        Region.find(sql, name.isEmpty() ? DSL.noCondition() : REGION.NAME.eq(name)).orElse(null);
+    if (found != null
+        && !sql.fetchExists(REGION, REGION.ID.eq(found.id()), REGION.PROVISIONAL.eq(true))) {
+      return found;
+    }
+    String chosen = name.isEmpty() ? DEFAULT : name;
+    return save(change, chosen, address, port == 0 ? DEFAULT_PORT : port, "", DEFAULT_PORTS, false);
+  }
+
+  /** The default region, as the relay in this process has it. */
+  public Region local(
+      Change change, RelayAddress address, List<PortRange> ranges, String subdomainHost) {
+    String ports =
+        ranges.stream()
+            .map(range -> range.start() + "-" + range.end())
+            .collect(Collectors.joining(","));
+    return save(
+        change,
+        DEFAULT,
+        Form.HOST.check("host", address.host()),
+        address.port(),
+        SUBDOMAIN_HOST.check("subDomainHost", subdomainHost),
+        PORTS.check("ports", ports.isEmpty() ? DEFAULT_PORTS : ports),
+        false);
+  }
+
+  @Override
+  public void measure(DSLContext sql, Gauges gauges) {
+    for (Region region : sql.selectFrom(REGION).fetch(Region::of)) {
+      Condition here = FREE_PORT.REGION_ID.eq(region.id());
+      long now = clock.millis();
+      Map.of(
+              "used", sql.fetchCount(TUNNEL, TUNNEL.REGION_ID.eq(region.id())),
+              "resting", sql.fetchCount(FREE_PORT, here, FREE_PORT.FREE_FROM.gt(now)),
+              "free", sql.fetchCount(FREE_PORT, here, FREE_PORT.FREE_FROM.le(now)))
+          .forEach(
+              (state, count) ->
+                  gauges.set("culvert.pool.ports", count, "region", region.name(), "state", state));
+    }
+  }
+
+  private Reply list(Call call) {
+    Page.Window window = call.window();
+    return window.reply(
+        database
+            .sql()
+            .selectFrom(REGION)
+            .where(REGION.ID.gt(window.after()))
+            .orderBy(REGION.ID)
+            .limit(window.rows())
+            .fetch(Region::of),
+        Region::id,
+        regions -> regions.stream().map(View::of).toList());
+  }
+
+  private Reply put(Call call) {
+    String name = call.path().text("name", Form.NAME);
+    Fields body = call.body("host", "port", "subdomain_host", "ports");
+    return database.change(
+        call.actor(),
+        change -> {
+          Optional<Region> found = Region.find(change.sql(), REGION.NAME.eq(name));
+          Region old = found.orElse(new Region(0, name, "", DEFAULT_PORT, "", DEFAULT_PORTS));
+          Region saved =
+              save(
+                  change,
+                  name,
+                  found.isEmpty()
+                      ? body.text("host", Form.HOST)
+                      : body.text("host", Form.HOST, old.host()),
+                  body.port("port", old.port()),
+                  body.text("subdomain_host", SUBDOMAIN_HOST, old.subdomainHost()),
+                  body.text("ports", PORTS, old.ports()),
+                  false);
+          return found.isEmpty() ? Reply.created(View.of(saved)) : Reply.ok(View.of(saved));
+        });
+  }
+
+  private Reply delete(Call call) {
+    database.apply(
+        call.actor(),
+        change -> {
+          DSLContext sql = change.sql();
+          Region region = inPath(call, sql);
+          if (sql.fetchExists(PROVIDER, PROVIDER.REGION_ID.eq(region.id()))
+              || sql.fetchExists(RELAY, RELAY.REGION_ID.eq(region.id()))) {
+            throw new Problem(
+                409, "region_in_use", "region " + region.name() + " still has providers or relays");
+          }
+          sql.deleteFrom(REGION).where(REGION.ID.eq(region.id())).execute();
+          change.audit("region.delete", region.name(), "");
+        });
+    return Reply.DONE;
+  }
+
+  private Region save(
+      Change change,
+      String name,
+      String host,
+      int port,
+      String subdomainHost,
+      String ports,
+      boolean provisional) {
+    RegionRecord old = change.sql().fetchOne(REGION, REGION.NAME.eq(name));
+    long id = old == null ? change.newId() : old.getId();
+    RegionRecord row = new RegionRecord(id, name, host, port, subdomainHost, ports, provisional);
+    Region region = Region.of(row);
+    if (!row.equals(old)) {
+      change.sql().insertInto(REGION).set(row).onConflict(REGION.ID).doUpdate().set(row).execute();
+      pool.fit(change, region);
+      change.regionChanged(id);
+      change.audit(
+          old == null ? "region.create" : "region.update",
+          name,
+          "host=%s port=%s subdomain_host=%s ports=%s".formatted(host, port, subdomainHost, ports));
+    }
+    return region;
+  }
+
+  private static Region inPath(Call call, DSLContext sql) {
+    String name = call.path().text("name", Form.NAME);
+    return Region.find(sql, REGION.NAME.eq(name))
+        .orElseThrow(() -> Problem.notFound("region " + name));
+  }
+
+  private static @Nullable String ports(String text) {
+    List<NumberRanges.Span> spans =
+        text.matches("[\\d, -]{1,2000}") ? NumberRanges.spans(text) : List.of();
+    boolean valid = spans.stream().allMatch(span -> span.first() >= 1 && span.last() <= 65_535);
+    return valid && !spans.isEmpty() ? text.replace(" ", "") : null;
+  }
+
+  private record View(String name, String host, int port, String subdomainHost, String ports) {
+    static View of(Region region) {
+      return new View(
+          region.name(), region.host(), region.port(), region.subdomainHost(), region.ports());
+    }
+  }
+}

@@ -1,0 +1,111 @@
+package dev.culvert.api.relay;
+
+import static dev.culvert.api.schema.Tables.GRANT_STAMP;
+import static dev.culvert.api.schema.Tables.PROVIDER;
+import static dev.culvert.api.schema.Tables.REVISION;
+import static dev.culvert.api.schema.Tables.TUNNEL;
+
+import dev.culvert.api.provider.ProviderTokens;
+import dev.culvert.api.region.Region;
+import dev.culvert.api.store.Database;
+import dev.culvert.api.tunnel.Tunnels;
+import dev.culvert.proto.control.Changes;
+import dev.culvert.proto.control.Grant;
+import java.time.Clock;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+import org.jooq.Condition;
+import org.jooq.DSLContext;
+import org.jooq.impl.DSL;
+
+/**
+ * Reads what has changed for a region. A cursor is {@code region-revision-epoch}, and each revision
+ * has a random epoch: so one from another region, another installation, or a history that a
+ * restored backup has undone, is not recognised, and gets everything.
+ */
+public final class Grants {
+  private static final Pattern CURSOR = Pattern.compile("\\d+-(\\d{1,18})-\\w+");
+  private static final int REVISIONS_KEPT = 10_000;
+
+  private final ProviderTokens tokens;
+  private final Clock clock;
+
+  public Grants(ProviderTokens tokens, Clock clock) {
+    this.tokens = tokens;
+    this.clock = clock;
+  }
+
+  /** {@code sql} must see one moment throughout. */
+  Changes since(DSLContext sql, long region, String cursor) {
+    Matcher parts = CURSOR.matcher(cursor);
+    long seen = parts.matches() ? Long.parseLong(parts.group(1)) : -1;
+    boolean full = !cursorAt(sql, region, seen).equals(Optional.of(cursor));
+    long latest = Database.revision(sql);
+    Condition changed =
+        GRANT_STAMP.REGION_ID.eq(region).and(full ? isAlive() : GRANT_STAMP.REVISION.gt(seen));
+    return new Changes(
+        cursorAt(sql, region, latest).orElseThrow(),
+        full,
+        !full && seen == latest ? List.of() : read(sql, region, changed));
+  }
+
+  /** Forgets old revisions, and the tombstones that only their cursors needed. */
+  static void prune(DSLContext sql) {
+    long oldest = Database.revision(sql) - REVISIONS_KEPT;
+    sql.deleteFrom(REVISION).where(REVISION.NUMBER.lt(oldest)).execute();
+    sql.deleteFrom(GRANT_STAMP).where(GRANT_STAMP.REVISION.lt(oldest), isAlive().not()).execute();
+  }
+
+  private List<Grant> read(DSLContext sql, long regionId, Condition changed) {
+    Region region = Region.get(sql, regionId);
+    var admitted =
+        DSL.select(GRANT_STAMP.PROVIDER_ID)
+            .from(GRANT_STAMP)
+            .where(changed, isProvider(PROVIDER.SUSPENDED.eq(false)));
+    Map<Long, List<Grant.LinkToken>> linkTokens = tokens.linkTokens(sql, admitted, clock.millis());
+    Map<Long, List<Grant.Tunnel>> tunnels =
+        sql.selectFrom(TUNNEL)
+            .where(
+                TUNNEL.PROVIDER_ID.in(
+                    DSL.select(GRANT_STAMP.PROVIDER_ID).from(GRANT_STAMP).where(changed)))
+            .orderBy(TUNNEL.PROVIDER_ID, TUNNEL.ID)
+            .fetchGroups(
+                TUNNEL.PROVIDER_ID,
+                row ->
+                    new Grant.Tunnel(
+                        row.getId(),
+                        Tunnels.proxyName(row.getVmId(), row.getService()),
+                        row.getRemotePort(),
+                        row.getLocalIp(),
+                        row.getLocalPort(),
+                        row.getHost(),
+                        region.hostname(row.getLabel())));
+    // By id, so that a tombstone comes before the provider that has taken its name.
+    return sql.fetch(GRANT_STAMP, changed)
+        .sortAsc(GRANT_STAMP.PROVIDER_ID)
+        .map(
+            stamp ->
+                new Grant(
+                    stamp.getProviderId(),
+                    stamp.getProviderName(),
+                    linkTokens.getOrDefault(stamp.getProviderId(), List.of()),
+                    tunnels.getOrDefault(stamp.getProviderId(), List.of())));
+  }
+
+  private static Optional<String> cursorAt(DSLContext sql, long region, long revision) {
+    return sql.fetchOptional(REVISION, REVISION.NUMBER.eq(revision))
+        .map(row -> region + "-" + revision + "-" + row.getEpoch());
+  }
+
+  private static Condition isAlive() {
+    return isProvider(DSL.noCondition());
+  }
+
+  private static Condition isProvider(Condition which) {
+    return DSL.exists(
+        DSL.selectOne().from(PROVIDER).where(PROVIDER.ID.eq(GRANT_STAMP.PROVIDER_ID), which));
+  }
+}

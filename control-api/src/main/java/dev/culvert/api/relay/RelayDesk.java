@@ -1,0 +1,250 @@
+package dev.culvert.api.relay;
+
+import static dev.culvert.api.schema.Tables.RELAY;
+
+import dev.culvert.api.http.Access;
+import dev.culvert.api.http.Call;
+import dev.culvert.api.http.Feature;
+import dev.culvert.api.http.Problem;
+import dev.culvert.api.http.Reply;
+import dev.culvert.api.http.Route;
+import dev.culvert.api.http.Slots;
+import dev.culvert.api.keys.Authority;
+import dev.culvert.api.presence.Presence;
+import dev.culvert.api.region.Region;
+import dev.culvert.api.schema.tables.records.RelayRecord;
+import dev.culvert.api.store.Actor;
+import dev.culvert.api.store.Change;
+import dev.culvert.api.store.Database;
+import dev.culvert.api.usage.Ledger;
+import dev.culvert.proto.control.ApiException;
+import dev.culvert.proto.control.Changes;
+import dev.culvert.proto.control.ControlPlane;
+import dev.culvert.proto.control.Health;
+import dev.culvert.proto.control.Usage;
+import dev.culvert.proto.tls.Pem;
+import dev.culvert.proto.wire.Json;
+import java.io.IOException;
+import java.io.InterruptedIOException;
+import java.net.ProtocolException;
+import java.nio.ByteBuffer;
+import java.security.GeneralSecurityException;
+import java.security.KeyFactory;
+import java.security.PublicKey;
+import java.security.interfaces.RSAPublicKey;
+import java.security.spec.X509EncodedKeySpec;
+import java.util.Base64;
+import java.util.List;
+import java.util.stream.Stream;
+import org.jooq.Condition;
+import org.jooq.DSLContext;
+import org.jooq.exception.DataAccessException;
+
+/** Serves relays: the same calls under {@code /v1/relays/me} and, for {@code up}, in process. */
+public final class RelayDesk implements Feature {
+  private static final String ME = "/v1/relays/me";
+  private static final int MOST_BYTES = 4 << 20;
+  private static final int LEAST_RSA_BITS = 2048;
+
+  private final Database database;
+  private final Authority authority;
+  private final Grants grants;
+  private final RevisionWatch watch;
+  private final Presence presence;
+  private final Ledger ledger;
+  private final Slots waits = new Slots(8, "waits for grants at once");
+
+  public RelayDesk(
+      Database database,
+      Authority authority,
+      Grants grants,
+      RevisionWatch watch,
+      Presence presence,
+      Ledger ledger) {
+    this.database = database;
+    this.authority = authority;
+    this.grants = grants;
+    this.watch = watch;
+    this.presence = presence;
+    this.ledger = ledger;
+  }
+
+  @Override
+  public List<Route> routes() {
+    return List.of(
+        Route.get(ME + "/grants", Access.RELAY, this::grants),
+        Route.post(
+            ME + "/usage",
+            Access.RELAY,
+            call -> {
+              store(Calling.of(call), read(call, Usage.class));
+              return Reply.DONE;
+            }),
+        Route.post(
+            ME + "/health",
+            Access.RELAY,
+            call -> {
+              store(Calling.of(call), read(call, Health.class));
+              return Reply.DONE;
+            }),
+        Route.post(
+            ME + "/certificate",
+            Access.RELAY,
+            call -> reply(certify(Calling.of(call), read(call, ControlPlane.Key.class)))));
+  }
+
+  @Override
+  public boolean prune(Change change) {
+    Grants.prune(change.sql());
+    return false;
+  }
+
+  /** For the relay in this process, which needs no token. */
+  public ControlPlane inProcess(long relay) {
+    return new InProcess(new Calling(RELAY.ID.eq(relay), Actor.SYSTEM));
+  }
+
+  private Reply grants(Call call) throws IOException {
+    String cursor = call.query("cursor").text("cursor", "");
+    waits.take(call.caller());
+    try {
+      return reply(changes(Calling.of(call), cursor));
+    } finally {
+      waits.release(call.caller());
+    }
+  }
+
+  private Changes changes(Calling relay, String cursor) throws InterruptedIOException {
+    long deadline = System.nanoTime() + ControlPlane.PATIENCE.toNanos();
+    while (true) {
+      long mark = watch.mark();
+      Changes changes =
+          database.read(sql -> grants.since(sql, relay.row(sql).getRegionId(), cursor));
+      if (changes.full() || !changes.grants().isEmpty() || !watch.await(mark, deadline)) {
+        return changes;
+      }
+    }
+  }
+
+  private void store(Calling relay, Usage usage) {
+    database.apply(
+        relay.actor,
+        change -> {
+          RelayRecord row = relay.row(change.sql());
+          ledger.store(change, row.getId(), row.getRegionId(), usage);
+        });
+  }
+
+  private void store(Calling relay, Health health) {
+    database.apply(
+        relay.actor,
+        change -> {
+          RelayRecord row = relay.row(change.sql());
+          presence.store(change, row.getId(), row.getRegionId(), health);
+        });
+  }
+
+  private ControlPlane.Certificate certify(Calling relay, ControlPlane.Key key) {
+    PublicKey publicKey = decode(key.publicKey());
+    return database.change(
+        relay.actor,
+        change -> {
+          RelayRecord row = relay.row(change.sql());
+          String regionHost = Region.get(change.sql(), row.getRegionId()).host();
+          List<String> hosts = Stream.of(row.getAddress(), regionHost).distinct().toList();
+          change.audit("relay.certify", row.getName(), "hosts=" + String.join(",", hosts));
+          return new ControlPlane.Certificate(
+              Pem.text(authority.forRelay(row.getName(), publicKey, hosts)));
+        });
+  }
+
+  private static PublicKey decode(String base64) {
+    for (String algorithm : List.of("EC", "RSA")) {
+      try {
+        var encoded = new X509EncodedKeySpec(Base64.getDecoder().decode(base64));
+        PublicKey key = KeyFactory.getInstance(algorithm).generatePublic(encoded);
+        if (!(key instanceof RSAPublicKey rsa) || rsa.getModulus().bitLength() >= LEAST_RSA_BITS) {
+          return key;
+        }
+      } catch (GeneralSecurityException | IllegalArgumentException notOfThisKind) {
+        // Try the next.
+      }
+    }
+    throw Problem.invalid(
+        "public_key", "must be an ECDSA key, or an RSA key of 2048 bits or more, as base64 DER");
+  }
+
+  private static <T> T read(Call call, Class<T> type) {
+    try {
+      return Json.read(ByteBuffer.wrap(call.bytes(MOST_BYTES)), type);
+    } catch (ProtocolException e) {
+      throw new Problem(400, "malformed_body", String.valueOf(e.getMessage()));
+    }
+  }
+
+  private static Reply reply(Object record) {
+    return new Reply(200, Reply.JSON, Json.write(record));
+  }
+
+  /** The relay that is calling. It is looked up at every step, as it may be revoked in a wait. */
+  private record Calling(Condition which, Actor actor) {
+    static Calling of(Call call) {
+      return new Calling(RELAY.TOKEN_HASH.eq(call.caller().tokenHash()), call.actor());
+    }
+
+    RelayRecord row(DSLContext sql) {
+      return sql.fetchOptional(RELAY, which).orElseThrow(Problem::unauthorized);
+    }
+  }
+
+  /** Fails as {@code RemoteControlPlane} would. */
+  private final class InProcess implements ControlPlane {
+    private final Calling relay;
+
+    InProcess(Calling relay) {
+      this.relay = relay;
+    }
+
+    @Override
+    public Changes changes(String cursor) throws IOException {
+      return attempt(() -> RelayDesk.this.changes(relay, cursor));
+    }
+
+    @Override
+    public void report(Usage usage) throws IOException {
+      attempt(
+          () -> {
+            store(relay, usage);
+            return usage;
+          });
+    }
+
+    @Override
+    public void report(Health health) throws IOException {
+      attempt(
+          () -> {
+            store(relay, health);
+            return health;
+          });
+    }
+
+    @Override
+    public ControlPlane.Certificate certify(ControlPlane.Key key) throws IOException {
+      return attempt(() -> RelayDesk.this.certify(relay, key));
+    }
+
+    private <T> T attempt(Step<T> step) throws IOException {
+      try {
+        return step.run();
+      } catch (Problem e) {
+        throw new ApiException(e.status(), e.code(), String.valueOf(e.getMessage()));
+      } catch (DataAccessException e) {
+        throw Database.failure(e);
+      }
+    }
+  }
+
+  private interface Step<T> {
+    T run() throws IOException;
+  }
+}

@@ -1,0 +1,219 @@
+package dev.culvert.api.relay;
+
+import static dev.culvert.api.schema.Tables.RELAY;
+
+import dev.culvert.api.http.Access;
+import dev.culvert.api.http.Call;
+import dev.culvert.api.http.Caller;
+import dev.culvert.api.http.Feature;
+import dev.culvert.api.http.Fields;
+import dev.culvert.api.http.Form;
+import dev.culvert.api.http.Page;
+import dev.culvert.api.http.Problem;
+import dev.culvert.api.http.Reply;
+import dev.culvert.api.http.Route;
+import dev.culvert.api.keys.Authority;
+import dev.culvert.api.keys.Vault;
+import dev.culvert.api.presence.Presence;
+import dev.culvert.api.region.Region;
+import dev.culvert.api.region.Regions;
+import dev.culvert.api.schema.tables.records.RelayRecord;
+import dev.culvert.api.store.Actor;
+import dev.culvert.api.store.Change;
+import dev.culvert.api.store.Database;
+import dev.culvert.proto.config.PortRange;
+import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.control.Credential;
+import dev.culvert.proto.control.RelayAddress;
+import java.util.List;
+import java.util.Map;
+import org.jooq.DSLContext;
+import org.jspecify.annotations.Nullable;
+
+/** The routes by which an operator manages relays. */
+public final class Relays implements Feature {
+  private static final String LOCAL = "local";
+
+  private final Database database;
+  private final Regions regions;
+  private final Authority authority;
+  private final Presence presence;
+
+  public Relays(Database database, Regions regions, Authority authority, Presence presence) {
+    this.database = database;
+    this.regions = regions;
+    this.authority = authority;
+    this.presence = presence;
+  }
+
+  @Override
+  public List<Route> routes() {
+    return List.of(
+        Route.post("/v1/relays", Access.OPERATOR, this::create),
+        Route.get("/v1/relays", Access.OPERATOR, this::list),
+        Route.get(
+            "/v1/relays/{name}",
+            Access.OPERATOR,
+            call -> Reply.ok(database.read(sql -> view(sql, inPath(call, sql))))),
+        Route.delete("/v1/relays/{name}", Access.OPERATOR, this::delete),
+        Route.post("/v1/relays/{name}/token", Access.OPERATOR, this::rotate));
+  }
+
+  @Override
+  public @Nullable Caller identify(Secret token) {
+    if (!Authority.isOfKind(token, Credential.Kind.RELAY)) {
+      return null;
+    }
+    String hash = Vault.hash(token);
+    return database
+        .sql()
+        .fetchOptional(RELAY, RELAY.TOKEN_HASH.eq(hash))
+        .map(row -> new Caller(Caller.Kind.RELAY, row.getId(), row.getName(), hash))
+        .orElse(null);
+  }
+
+  @Override
+  public void measure(DSLContext sql, Gauges gauges) {
+    for (RelayRecord row : sql.fetch(RELAY)) {
+      gauges.set("culvert.relay.online", isOnline(row) ? 1 : 0, "relay", row.getName());
+    }
+  }
+
+  /** Makes or updates the relay of this process and its region, and returns the relay's id. */
+  public long local(RelayAddress address, List<PortRange> ports, String subDomainHost) {
+    return database.change(
+        Actor.SYSTEM,
+        change -> {
+          Region region = regions.local(change, address, ports, subDomainHost);
+          RelayRecord row = change.sql().fetchOne(RELAY, RELAY.NAME.eq(LOCAL));
+          if (row == null) {
+            return insert(change, LOCAL, region, region.host(), region.port(), null).getId();
+          }
+          if (row.getRegionId() != region.id()) {
+            throw Problem.invalid("name", LOCAL + " is taken in another region: delete that relay");
+          }
+          if (!row.getAddress().equals(region.host()) || row.getPort() != region.port()) {
+            row.setAddress(region.host());
+            row.setPort(region.port());
+            row.update();
+            change.audit("relay.update", LOCAL, detail(row, region));
+          }
+          return row.getId();
+        });
+  }
+
+  private Reply create(Call call) {
+    Fields body = call.body("name", "address", "port", "region");
+    String name = body.text("name", Form.NAME);
+    String address = body.text("address", Form.HOST);
+    int port = body.port("port", 0);
+    String regionName = body.text("region", Form.NAME, "");
+    Secret token = authority.mint(Credential.Kind.RELAY, name).text();
+    return database.change(
+        call.actor(),
+        change -> {
+          if (change.sql().fetchExists(RELAY, RELAY.NAME.eq(name))) {
+            throw new Problem(409, "name_taken", "name", "there is already a relay named " + name);
+          }
+          Region region = regions.forRelay(change, regionName, address, port);
+          RelayRecord row =
+              insert(
+                  change,
+                  name,
+                  region,
+                  address,
+                  port == 0 ? region.port() : port,
+                  Vault.hash(token));
+          return Reply.created(withToken(change.sql(), row, token));
+        });
+  }
+
+  private Reply list(Call call) {
+    Page.Window window = call.window();
+    return database.read(
+        sql ->
+            window.reply(
+                sql.selectFrom(RELAY)
+                    .where(RELAY.ID.gt(window.after()))
+                    .orderBy(RELAY.ID)
+                    .limit(window.rows())
+                    .fetch(),
+                RelayRecord::getId,
+                rows -> rows.stream().map(row -> view(sql, row)).toList()));
+  }
+
+  private Reply delete(Call call) {
+    database.apply(
+        call.actor(),
+        change -> {
+          RelayRecord row = inPath(call, change.sql());
+          if (row.getTokenHash() == null && isOnline(row)) {
+            throw new Problem(409, "relay_in_use", "this relay is part of a running `culvert up`");
+          }
+          change.audit("relay.delete", row.getName(), "");
+          row.delete();
+        });
+    return Reply.DONE;
+  }
+
+  private Reply rotate(Call call) {
+    call.body();
+    return database.change(
+        call.actor(),
+        change -> {
+          RelayRecord row = inPath(call, change.sql());
+          Secret token = authority.mint(Credential.Kind.RELAY, row.getName()).text();
+          row.setTokenHash(Vault.hash(token));
+          row.update();
+          change.audit("relay.rotate", row.getName(), "");
+          return Reply.ok(withToken(change.sql(), row, token));
+        });
+  }
+
+  private static RelayRecord insert(
+      Change change, String name, Region region, String address, int port, @Nullable String hash) {
+    RelayRecord row =
+        new RelayRecord(change.newId(), name, region.id(), address, port, hash, 0L, "");
+    change.sql().executeInsert(row);
+    change.audit("relay.create", name, detail(row, region));
+    return row;
+  }
+
+  private static String detail(RelayRecord row, Region region) {
+    return "address=" + row.getAddress() + " port=" + row.getPort() + " region=" + region.name();
+  }
+
+  private static RelayRecord inPath(Call call, DSLContext sql) {
+    String name = call.path().text("name", Form.NAME);
+    return sql.fetchOptional(RELAY, RELAY.NAME.eq(name))
+        .orElseThrow(() -> Problem.notFound("relay " + name));
+  }
+
+  private boolean isOnline(RelayRecord row) {
+    return row.getLastSeenAt() > presence.horizon();
+  }
+
+  private Object withToken(DSLContext sql, RelayRecord row, Secret token) {
+    return Reply.merge(view(sql, row), Map.of("token", token.reveal()));
+  }
+
+  private View view(DSLContext sql, RelayRecord row) {
+    return new View(
+        row.getName(),
+        Region.get(sql, row.getRegionId()).name(),
+        row.getAddress(),
+        row.getPort(),
+        isOnline(row),
+        row.getLastSeenAt() == 0 ? null : Reply.time(row.getLastSeenAt()),
+        row.getVersion());
+  }
+
+  private record View(
+      String name,
+      String region,
+      String address,
+      int port,
+      boolean online,
+      @Nullable String lastSeenAt,
+      String version) {}
+}

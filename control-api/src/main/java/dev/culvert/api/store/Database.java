@@ -1,0 +1,191 @@
+package dev.culvert.api.store;
+
+import static dev.culvert.api.schema.Tables.INSTALLATION;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import com.zaxxer.hikari.HikariConfig;
+import com.zaxxer.hikari.HikariDataSource;
+import java.io.IOException;
+import java.sql.SQLException;
+import java.time.Clock;
+import java.util.List;
+import java.util.Properties;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.concurrent.locks.ReentrantLock;
+import java.util.function.Consumer;
+import java.util.function.Function;
+import org.flywaydb.core.Flyway;
+import org.jooq.DSLContext;
+import org.jooq.SQLDialect;
+import org.jooq.exception.DataAccessException;
+import org.jooq.impl.DSL;
+
+/**
+ * SQLite or PostgreSQL, migrated and pooled. Changes run one at a time across all processes, so
+ * what a change has read stays true until it commits. Failures are {@link DataAccessException}s.
+ */
+public final class Database implements AutoCloseable {
+  private static final int LOCK_SECONDS = 10;
+
+  static {
+    System.setProperty("org.jooq.no-logo", "true");
+    System.setProperty("org.jooq.no-tips", "true");
+  }
+
+  private final HikariDataSource connections;
+  private final DSLContext sql;
+  private final Clock clock;
+  private final List<Runnable> grantListeners = new CopyOnWriteArrayList<>();
+
+  // The row lock would do, but those who queue here hold no connection, and are served in order.
+  private final ReentrantLock turn = new ReentrantLock(true);
+
+  private Database(HikariDataSource connections, SQLDialect dialect, Clock clock) {
+    this.connections = connections;
+    this.clock = clock;
+    var settings = new org.jooq.conf.Settings().withRenderSchema(false).withExecuteLogging(false);
+    sql = DSL.using(connections, dialect, settings);
+  }
+
+  public static Database open(DatabaseUrl url, Clock clock) throws IOException {
+    HikariDataSource connections = null;
+    try {
+      connections = new HikariDataSource(poolFor(url));
+      Flyway.configure()
+          .dataSource(connections)
+          .locations("classpath:dev/culvert/api/migrations")
+          .failOnMissingLocations(true)
+          .ignoreMigrationPatterns(new String[0]) // a newer version's schema is refused
+          .load()
+          .migrate();
+      return new Database(
+          connections, url.isSqlite() ? SQLDialect.SQLITE : SQLDialect.POSTGRES, clock);
+    } catch (RuntimeException e) {
+      if (connections != null) {
+        connections.close();
+      }
+      throw new IOException("cannot open the database " + url + ": " + reason(e), e);
+    }
+  }
+
+  /** The same failure, with a message that is fit to print. */
+  public static IOException failure(Exception cause) {
+    return new IOException("the database failed: " + reason(cause), cause);
+  }
+
+  /** For a single query. */
+  public DSLContext sql() {
+    return sql;
+  }
+
+  /** Runs queries that all see the same moment. */
+  public <T> T read(Function<DSLContext, T> queries) {
+    return sql.transactionResult(
+        transaction -> {
+          if (sql.dialect() == SQLDialect.POSTGRES) {
+            transaction.dsl().execute("set transaction isolation level repeatable read, read only");
+          }
+          return queries.apply(transaction.dsl());
+        });
+  }
+
+  /** Runs {@code work} wholly or, if it throws, not at all. */
+  public <T> T change(Actor actor, Function<Change, T> work) {
+    awaitTurn();
+    try {
+      AtomicBoolean grantsChanged = new AtomicBoolean();
+      T result =
+          sql.transactionResult(
+              transaction -> {
+                Change change = new Change(transaction.dsl(), actor, clock);
+                T outcome = work.apply(change);
+                grantsChanged.set(change.finish());
+                return outcome;
+              });
+      if (grantsChanged.get()) {
+        grantListeners.forEach(Runnable::run);
+      }
+      return result;
+    } finally {
+      turn.unlock();
+    }
+  }
+
+  /** A {@link #change} with no result. */
+  public void apply(Actor actor, Consumer<Change> work) {
+    change(
+        actor,
+        change -> {
+          work.accept(change);
+          return true;
+        });
+  }
+
+  /** Runs {@code listener} after this process has committed a new revision. */
+  public void onGrantChange(Runnable listener) {
+    grantListeners.add(listener);
+  }
+
+  public long revision() {
+    return revision(sql);
+  }
+
+  public static long revision(DSLContext sql) {
+    return sql.select(INSTALLATION.REVISION).from(INSTALLATION).fetchSingle().value1();
+  }
+
+  @Override
+  public void close() {
+    connections.close();
+  }
+
+  private void awaitTurn() {
+    try {
+      if (!turn.tryLock(LOCK_SECONDS, SECONDS)) {
+        throw new DataAccessException("too many changes are waiting");
+      }
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+      throw new DataAccessException("interrupted", e);
+    }
+  }
+
+  private static HikariConfig poolFor(DatabaseUrl url) {
+    HikariConfig pool = new HikariConfig();
+    pool.setPoolName("database");
+    pool.setJdbcUrl(url.jdbc());
+    pool.setMinimumIdle(2);
+    pool.setMaximumPoolSize(8);
+    pool.setConnectionTimeout(3000);
+    pool.setValidationTimeout(1000);
+    Properties driver = pool.getDataSourceProperties();
+    if (url.isSqlite()) {
+      driver.setProperty("journal_mode", "WAL");
+      driver.setProperty("synchronous", "FULL");
+      driver.setProperty("foreign_keys", "true");
+      driver.setProperty("busy_timeout", LOCK_SECONDS + "000");
+    } else {
+      driver.setProperty("ApplicationName", "culvert");
+      driver.setProperty("connectTimeout", "3");
+      driver.setProperty("socketTimeout", "30");
+      pool.setTransactionIsolation("TRANSACTION_READ_COMMITTED");
+      // A process that freezes in a change must not keep the lock from the others.
+      pool.setConnectionInitSql(
+          "set idle_in_transaction_session_timeout = '20s'; set lock_timeout = '%ds'"
+              .formatted(LOCK_SECONDS));
+    }
+    driver.putAll(url.properties());
+    return pool;
+  }
+
+  private static String reason(Throwable failure) {
+    Throwable telling = failure;
+    for (Throwable cause = failure; cause != null; cause = cause.getCause()) {
+      if (cause instanceof SQLException) {
+        telling = cause;
+      }
+    }
+    return String.valueOf(telling.getMessage()).strip().replaceAll("\\s+", " ");
+  }
+}

@@ -1,0 +1,5 @@
+/** The database, and the one way to change it. */
+@NullMarked
+package dev.culvert.api.store;
+
+import org.jspecify.annotations.NullMarked;

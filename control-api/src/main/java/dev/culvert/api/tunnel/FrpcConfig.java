@@ -1,0 +1,65 @@
+package dev.culvert.api.tunnel;
+
+import dev.culvert.api.provider.Provider;
+import dev.culvert.api.region.Region;
+import dev.culvert.api.schema.tables.records.TunnelRecord;
+import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.control.Credential;
+import java.util.List;
+import java.util.regex.Pattern;
+
+/** Writes a config for stock frpc. */
+final class FrpcConfig {
+  private static final Pattern INERT = Pattern.compile("[\\w.:-]+");
+
+  private FrpcConfig() {}
+
+  static String of(Provider provider, Region region, Secret linkToken, List<TunnelRecord> tunnels) {
+    StringBuilder config = new StringBuilder();
+    config.append(
+        """
+        # Save the control API's /v1/ca.pem as ca.pem in the folder that frpc runs in.
+        serverAddr = %s
+        serverPort = %s
+        loginFailExit = false
+        auth.method = "token"
+        auth.token = %s
+        auth.additionalScopes = ["NewWorkConns"]
+        metadatas.%s = %s
+        transport.tls.enable = true
+        transport.tls.trustedCaFile = "ca.pem"
+        """
+            .formatted(
+                quote(region.host()),
+                region.port(),
+                quote(linkToken.reveal()),
+                Credential.PROVIDER_KEY,
+                quote(provider.name())));
+    for (TunnelRecord tunnel : tunnels) {
+      config.append(
+          """
+
+          [[proxies]]
+          name = %s
+          type = "tcp"
+          localIP = %s
+          localPort = %s
+          remotePort = %s
+          """
+              .formatted(
+                  quote(Tunnels.proxyName(tunnel.getVmId(), tunnel.getService())),
+                  quote(tunnel.getLocalIp()),
+                  tunnel.getLocalPort(),
+                  tunnel.getRemotePort()));
+    }
+    return config.toString();
+  }
+
+  /** frpc runs the file as a template before it reads it as TOML, so escaping would not do. */
+  private static String quote(String value) {
+    if (!INERT.matcher(value).matches()) {
+      throw new IllegalStateException("a stored value is not fit for a config");
+    }
+    return '"' + value + '"';
+  }
+}

@@ -1,0 +1,231 @@
+package dev.culvert.api.tunnel;
+
+import static dev.culvert.api.schema.Tables.PROVIDER;
+import static dev.culvert.api.schema.Tables.TUNNEL;
+import static java.util.Objects.requireNonNull;
+
+import dev.culvert.api.http.Access;
+import dev.culvert.api.http.Call;
+import dev.culvert.api.http.Feature;
+import dev.culvert.api.http.Fields;
+import dev.culvert.api.http.Hosts;
+import dev.culvert.api.http.Page;
+import dev.culvert.api.http.Reply;
+import dev.culvert.api.http.Route;
+import dev.culvert.api.presence.Presence;
+import dev.culvert.api.provider.Provider;
+import dev.culvert.api.provider.ProviderTokens;
+import dev.culvert.api.region.Region;
+import dev.culvert.api.schema.tables.records.TunnelRecord;
+import dev.culvert.api.store.Batches;
+import dev.culvert.api.store.Database;
+import dev.culvert.proto.control.Health;
+import java.util.ArrayList;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.function.Function;
+import org.jooq.Condition;
+import org.jooq.DSLContext;
+import org.jooq.impl.DSL;
+
+/** The routes of tunnels. */
+public final class TunnelRoutes implements Feature {
+  private static final String ALL = "/v1/providers/{provider}/tunnels";
+  private static final String VM = ALL + "/{vm_id}";
+  private static final String SERVICE = VM + "/services/{service}";
+  private static final int SSH_PORT = 22;
+
+  private final Database database;
+  private final Tunnels tunnels;
+  private final ProviderTokens tokens;
+  private final Presence presence;
+
+  public TunnelRoutes(
+      Database database, Tunnels tunnels, ProviderTokens tokens, Presence presence) {
+    this.database = database;
+    this.tunnels = tunnels;
+    this.tokens = tokens;
+    this.presence = presence;
+  }
+
+  @Override
+  public List<Route> routes() {
+    return List.of(
+        Route.get("/v1/tunnels", Access.OPERATOR, call -> list(call, sql -> DSL.noCondition())),
+        Route.get(
+            ALL,
+            Access.OWNER,
+            call -> list(call, sql -> TUNNEL.PROVIDER_ID.eq(Provider.inPath(call, sql).id()))),
+        Route.put(ALL, Access.OWNER, this::replace),
+        Route.put(VM, Access.OWNER, this::put),
+        Route.get(VM, Access.OWNER, this::get),
+        Route.delete(VM, Access.OWNER, this::delete),
+        Route.put(SERVICE, Access.OWNER, this::put),
+        Route.get(SERVICE, Access.OWNER, this::get),
+        Route.delete(SERVICE, Access.OWNER, this::delete),
+        Route.get("/v1/providers/{provider}/frpc.toml", Access.OWNER, this::config));
+  }
+
+  private Reply list(Call call, Function<DSLContext, Condition> whose) {
+    Fields query = call.query("host", "limit", "after");
+    Page.Window window = call.window(query);
+    Condition host =
+        query.has("host") ? TUNNEL.HOST.eq(query.text("host", Tunnels.HOST)) : DSL.noCondition();
+    return database.read(
+        sql ->
+            window.reply(
+                sql.selectFrom(TUNNEL)
+                    .where(whose.apply(sql), host, TUNNEL.ID.gt(window.after()))
+                    .orderBy(TUNNEL.ID)
+                    .limit(window.rows())
+                    .fetch(),
+                TunnelRecord::getId,
+                rows -> views(sql, rows)));
+  }
+
+  private Reply replace(Call call) {
+    Fields body = call.body("host", "vms");
+    String host = body.text("host", Tunnels.HOST, "");
+    Map<String, Target> vms = new LinkedHashMap<>();
+    for (Fields vm : body.objects("vms", "vm_id", "local_ip", "local_port")) {
+      if (vms.put(vm.text("vm_id", Tunnels.VM_ID), sshTarget(vm, host)) != null) {
+        throw vm.invalid("vm_id", "is listed twice");
+      }
+    }
+    return database.change(
+        call.actor(),
+        change -> {
+          DSLContext sql = change.sql();
+          Provider provider = Provider.inPath(call, sql);
+          tunnels.replace(change, provider, host, vms);
+          List<View> views =
+              Batches.of(Tunnels.ofHost(sql, provider, host)).stream()
+                  .flatMap(rows -> views(sql, rows).stream())
+                  .toList();
+          return Reply.ok(new Page(views, null));
+        });
+  }
+
+  private Reply put(Call call) {
+    String vm = vmIn(call);
+    String service = serviceIn(call);
+    Fields body = call.body("local_ip", "local_port", "host");
+    return database.change(
+        call.actor(),
+        change -> {
+          DSLContext sql = change.sql();
+          Provider provider = Provider.inPath(call, sql);
+          Target target =
+              service.equals(Tunnels.SSH)
+                  ? sshTarget(body, body.text("host", Tunnels.HOST, ""))
+                  : serviceTarget(body, Tunnels.get(sql, provider, vm, Tunnels.SSH));
+          boolean created = tunnels.put(change, provider, vm, service, target);
+          View view = view(sql, provider, vm, service);
+          return created ? Reply.created(view) : Reply.ok(view);
+        });
+  }
+
+  private Reply get(Call call) {
+    return Reply.ok(
+        database.read(sql -> view(sql, Provider.inPath(call, sql), vmIn(call), serviceIn(call))));
+  }
+
+  private Reply delete(Call call) {
+    database.apply(
+        call.actor(),
+        change ->
+            tunnels.remove(
+                change, Provider.inPath(call, change.sql()), vmIn(call), serviceIn(call)));
+    return Reply.DONE;
+  }
+
+  private Reply config(Call call) {
+    String host = call.query("host").text("host", Tunnels.HOST, "");
+    String config =
+        database.read(
+            sql -> {
+              Provider provider = Provider.inPath(call, sql);
+              return FrpcConfig.of(
+                  provider,
+                  Region.get(sql, provider.regionId()),
+                  tokens.linkTokenFor(sql, call.caller(), provider),
+                  Tunnels.ofHost(sql, provider, host));
+            });
+    return Reply.text("application/toml", config);
+  }
+
+  private static String vmIn(Call call) {
+    return call.path().text("vm_id", Tunnels.VM_ID);
+  }
+
+  private static String serviceIn(Call call) {
+    return call.path().text("service", Tunnels.SERVICE, Tunnels.SSH);
+  }
+
+  private static Target sshTarget(Fields vm, String host) {
+    return new Target(vm.text("local_ip", Tunnels.LOCAL_IP), vm.port("local_port", SSH_PORT), host);
+  }
+
+  private static Target serviceTarget(Fields body, TunnelRecord ssh) {
+    if (!body.text("host", Tunnels.HOST, ssh.getHost()).equals(ssh.getHost())) {
+      throw body.invalid("host", "must be the VM's own, or left out");
+    }
+    return new Target(
+        body.text("local_ip", Tunnels.LOCAL_IP, ssh.getLocalIp()),
+        (int) body.number("local_port", 1, 65_535),
+        ssh.getHost());
+  }
+
+  private View view(DSLContext sql, Provider provider, String vm, String service) {
+    return views(sql, List.of(Tunnels.get(sql, provider, vm, service))).get(0);
+  }
+
+  private List<View> views(DSLContext sql, List<TunnelRecord> rows) {
+    Map<Long, Region> regions = Region.getAll(sql, rows.stream().map(TunnelRecord::getRegionId));
+    Map<Long, String> owners =
+        sql.select(PROVIDER.ID, PROVIDER.NAME)
+            .from(PROVIDER)
+            .where(
+                PROVIDER.ID.in(rows.stream().map(TunnelRecord::getProviderId).distinct().toList()))
+            .fetchMap(PROVIDER.ID, PROVIDER.NAME);
+    Map<Long, String> states =
+        presence.ofTunnels(sql, rows.stream().map(TunnelRecord::getId).toList());
+    List<View> views = new ArrayList<>();
+    for (TunnelRecord row : rows) {
+      Region region = requireNonNull(regions.get(row.getRegionId()));
+      String own = region.hostname(row.getLabel());
+      String hostname = own.isEmpty() ? region.host() : own;
+      int port = row.getRemotePort();
+      views.add(
+          new View(
+              requireNonNull(owners.get(row.getProviderId())),
+              row.getVmId(),
+              row.getService(),
+              port,
+              row.getLocalIp(),
+              row.getLocalPort(),
+              row.getHost(),
+              hostname,
+              Hosts.withPort(hostname, port),
+              row.getService().equals(Tunnels.SSH) ? "ssh -p " + port + " root@" + hostname : "",
+              states.getOrDefault(row.getId(), Health.OFFLINE),
+              Reply.time(row.getCreatedAt())));
+    }
+    return views;
+  }
+
+  private record View(
+      String provider,
+      String vmId,
+      String service,
+      int remotePort,
+      String localIp,
+      int localPort,
+      String host,
+      String hostname,
+      String tunnelEndpoint,
+      String sshCommand,
+      String status,
+      String createdAt) {}
+}
