@@ -1,5 +1,6 @@
 package dev.culvert.cli;
 
+import dev.culvert.cli.agent.AgentCommand;
 import dev.culvert.cli.manage.AuditCommand;
 import dev.culvert.cli.manage.ProviderCommand;
 import dev.culvert.cli.manage.RegionCommand;
@@ -17,6 +18,7 @@ import picocli.CommandLine;
 enum Subcommand {
   SERVER("Run a relay, in place of frps."),
   CLIENT("Run or manage a client, in place of frpc."),
+  AGENT("Give each VM that dc-agent provisions a tunnel."),
   PROVIDER("Manage providers and their tokens."),
   TUNNEL("Manage the public ports of VMs."),
   RELAY("Manage relays."),
@@ -43,6 +45,7 @@ enum Subcommand {
     return switch (this) {
       case SERVER -> ServerCommand.create(out);
       case CLIENT -> ClientCommand.create(out);
+      case AGENT -> AgentCommand.create(out);
       case PROVIDER -> ProviderCommand.create(out);
       case TUNNEL -> TunnelCommand.create(out);
       case RELAY -> RelayCommand.create(out);

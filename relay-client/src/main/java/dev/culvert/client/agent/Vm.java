@@ -1,0 +1,32 @@
+package dev.culvert.client.agent;
+
+import io.netty.util.NetUtil;
+import java.util.Arrays;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What a script's answer says of a VM.
+ *
+ * @param ip empty while it has no address
+ */
+record Vm(String id, String ip, int sshPort) {
+  /** Null if the answer holds no instance. */
+  static @Nullable Vm in(Fields answer) {
+    Fields instance = answer.object("instance");
+    if (instance == null || instance.text("external_id").isEmpty()) {
+      return null;
+    }
+    String ipv4 = instance.text("ip_address");
+    int port = instance.number("ssh_port");
+    return new Vm(
+        instance.text("external_id"),
+        ipv4.isEmpty() ? instance.text("ipv6_address") : ipv4,
+        port == 0 ? 22 : port);
+  }
+
+  /** Compares addresses, of which IPv6 has many spellings. */
+  boolean isAt(String address) {
+    byte[] own = NetUtil.createByteArrayFromIpAddressString(ip);
+    return own != null && Arrays.equals(own, NetUtil.createByteArrayFromIpAddressString(address));
+  }
+}
