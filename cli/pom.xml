@@ -20,6 +20,12 @@
       <groupId>dev.culvert</groupId>
       <artifactId>relay-client</artifactId>
     </dependency>
+    <!-- Only up and api need it. -->
+    <dependency>
+      <groupId>dev.culvert</groupId>
+      <artifactId>control-api</artifactId>
+      <optional>true</optional>
+    </dependency>
     <dependency>
       <groupId>info.picocli</groupId>
       <artifactId>picocli</artifactId>

@@ -43,6 +43,19 @@
         <name regex="/(?!bc\w+-jdk18on|netty-.*-(linux|windows)-)[^/]+\.jar$" handledirsep="true"/>
       </restrict>
     </copy>
+    <!-- What only the control API needs stays off the class path of every other command. -->
+    <copy todir="${home}/lib/api" flatten="true">
+      <intersect>
+        <restrict>
+          <path refid="maven.compile.classpath"/>
+          <name name="*.jar"/>
+        </restrict>
+        <difference>
+          <path refid="maven.compile.classpath"/>
+          <path refid="maven.runtime.classpath"/>
+        </difference>
+      </intersect>
+    </copy>
     <unsign artifact="bcprov-jdk18on"/>
     <unsign artifact="bcutil-jdk18on"/>
     <unsign artifact="bcpkix-jdk18on"/>

@@ -6,6 +6,8 @@ import dev.culvert.cli.manage.ProviderCommand;
 import dev.culvert.cli.manage.RegionCommand;
 import dev.culvert.cli.manage.RelayCommand;
 import dev.culvert.cli.manage.TunnelCommand;
+import dev.culvert.cli.up.ApiCommand;
+import dev.culvert.cli.up.UpCommand;
 import java.io.PrintWriter;
 import java.util.Locale;
 import org.jspecify.annotations.Nullable;
@@ -16,9 +18,11 @@ import picocli.CommandLine;
  * loads the classes or libraries of another.
  */
 enum Subcommand {
+  UP("Run a relay and the control API, with no set-up."),
   SERVER("Run a relay, in place of frps."),
   CLIENT("Run or manage a client, in place of frpc."),
   AGENT("Give each VM that dc-agent provisions a tunnel."),
+  API("Run the control API alone."),
   PROVIDER("Manage providers and their tokens."),
   TUNNEL("Manage the public ports of VMs."),
   RELAY("Manage relays."),
@@ -43,6 +47,8 @@ enum Subcommand {
   /** A switch, because a method reference in each row would load every command's class. */
   CommandLine create(PrintWriter out) {
     return switch (this) {
+      case UP -> UpCommand.create(out);
+      case API -> ApiCommand.create(out);
       case SERVER -> ServerCommand.create(out);
       case CLIENT -> ClientCommand.create(out);
       case AGENT -> AgentCommand.create(out);

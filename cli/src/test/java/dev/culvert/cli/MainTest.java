@@ -60,6 +60,8 @@ class MainTest {
     "server --tokn hunter2, unknown flag: --tokn",
     "server --tokn=hunter2, unknown flag: --tokn",
     "server -p many, 'many'",
+    "up --ports 30000-20000, ends below its start",
+    "up --api-port 70000, '70000' is not a port",
     "server --allow-ports 1-x, '1-x'",
     "server --tls_only=maybe, 'maybe'",
     "client stop --api_timeout 5, '5'",

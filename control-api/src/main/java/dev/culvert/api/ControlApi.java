@@ -86,7 +86,7 @@ public final class ControlApi implements AutoCloseable {
     Tunnels tunnels = new Tunnels(pool);
     Ledger ledger = new Ledger(database, clock, settings.usageRetention());
     Grants grants = new Grants(tokens, clock);
-    relays = new Relays(database, regions, authority, presence);
+    relays = new Relays(database, regions, authority, presence, this::publicUrl);
     desk = new RelayDesk(database, authority, grants, watch, presence, ledger);
     providers.beforeRemoval(tunnels::removeAll);
 

@@ -68,10 +68,6 @@ final class Api {
         : target + (target.contains("?") ? '&' : '?') + name + '=' + ApiClient.escape(value);
   }
 
-  String url() throws IOException {
-    return client().url();
-  }
-
   Document get(String target) throws IOException {
     return send("GET", target, null);
   }

@@ -74,8 +74,7 @@ public final class RelayCommand extends ManagingCommand {
     say(api.delete(path("relays", name)), "Removed " + name + ".");
   }
 
-  private void handOver(Document relay, String news) throws IOException {
-    String url = relay.text("api_url");
+  private void handOver(Document relay, String news) {
     say(
         relay,
         news + " Paste this line on the relay's host. The token in it is shown only now.",
@@ -85,7 +84,7 @@ public final class RelayCommand extends ManagingCommand {
         "Then run 'culvert server -c relay.toml' there, with this in relay.toml:",
         "",
         "  bindPort = " + relay.text("port"),
-        "  control.url = \"" + (url.isEmpty() ? api.url() : url) + "\"",
+        "  control.url = \"" + relay.text("api_url") + "\"",
         "  control.tokenFile = \"relay.token\"",
         "");
   }

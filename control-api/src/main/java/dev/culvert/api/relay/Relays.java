@@ -27,6 +27,7 @@ import dev.culvert.proto.control.Credential;
 import dev.culvert.proto.control.RelayAddress;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Supplier;
 import org.jooq.DSLContext;
 import org.jspecify.annotations.Nullable;
 
@@ -38,12 +39,19 @@ public final class Relays implements Feature {
   private final Regions regions;
   private final Authority authority;
   private final Presence presence;
+  private final Supplier<String> apiUrl;
 
-  public Relays(Database database, Regions regions, Authority authority, Presence presence) {
+  public Relays(
+      Database database,
+      Regions regions,
+      Authority authority,
+      Presence presence,
+      Supplier<String> apiUrl) {
     this.database = database;
     this.regions = regions;
     this.authority = authority;
     this.presence = presence;
+    this.apiUrl = apiUrl;
   }
 
   @Override
@@ -194,7 +202,7 @@ public final class Relays implements Feature {
   }
 
   private Object withToken(DSLContext sql, RelayRecord row, Secret token) {
-    return Reply.merge(view(sql, row), Map.of("token", token.reveal()));
+    return Reply.merge(view(sql, row), Map.of("token", token.reveal(), "api_url", apiUrl.get()));
   }
 
   private View view(DSLContext sql, RelayRecord row) {

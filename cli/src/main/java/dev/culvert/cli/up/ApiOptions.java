@@ -1,0 +1,137 @@
+package dev.culvert.cli.up;
+
+import dev.culvert.api.ControlApi;
+import dev.culvert.api.Listen;
+import dev.culvert.api.Settings;
+import dev.culvert.cli.DataFolder;
+import dev.culvert.cli.Failure;
+import dev.culvert.cli.Shell;
+import dev.culvert.proto.tls.Identity;
+import java.io.IOException;
+import java.io.PrintWriter;
+import java.nio.file.Path;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.ITypeConverter;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.TypeConversionException;
+
+/** The flags that {@code up} and {@code api} share. */
+final class ApiOptions {
+  @Option(
+      names = "--data-dir",
+      paramLabel = "FOLDER",
+      description =
+          "For keys and the database. Default: CULVERT_DATA_DIR, or ~/.local/state/culvert.")
+  @Nullable Path dataDir;
+
+  @Option(
+      names = "--public-host",
+      paramLabel = "HOST",
+      description = "The name or address that others dial. Default: this host's own address.")
+  @Nullable String publicHost;
+
+  @Option(
+      names = "--bind-addr",
+      paramLabel = "ADDRESS",
+      description = "Where to listen. Default: 0.0.0.0.")
+  @Nullable String bindAddr;
+
+  @Option(
+      names = "--api-port",
+      paramLabel = "PORT",
+      converter = PortOrOff.class,
+      description = "The API in plain HTTP, or off. Default: 8080.")
+  private int plainPort = 8080;
+
+  @Option(
+      names = "--api-addr",
+      paramLabel = "ADDRESS",
+      description = "Where plain HTTP listens, for a proxy. Default: 127.0.0.1.")
+  @Nullable String plainAddr;
+
+  @Option(
+      names = "--api-tls-port",
+      paramLabel = "PORT",
+      converter = PortOrOff.class,
+      description = "The API in HTTPS, or off. Default: 8443.")
+  private int tlsPort = 8443;
+
+  @Option(
+      names = "--api-cert-file",
+      paramLabel = "FILE",
+      description = "Your own certificate for HTTPS, in PEM.")
+  private @Nullable Path certFile;
+
+  @Option(names = "--api-key-file", paramLabel = "FILE", description = "Its private key, in PEM.")
+  private @Nullable Path keyFile;
+
+  @Option(
+      names = {"-h", "--help"},
+      usageHelp = true,
+      description = "Show this help.")
+  boolean help;
+
+  Settings settings(DataFolder folder, String host, String bindAddress) throws IOException {
+    if ((certFile == null) != (keyFile == null)) {
+      throw new Failure("--api-cert-file and --api-key-file go together: give both, or neither");
+    } else if (certFile != null && tlsPort == Listen.OFF) {
+      throw new Failure("--api-cert-file has no use with --api-tls-port off");
+    }
+    Identity own = certFile == null || keyFile == null ? null : Identity.read(certFile, keyFile);
+    Listen listen =
+        new Listen(
+            host,
+            bindAddress,
+            tlsPort,
+            plainAddr == null ? Host.LOOPBACK : plainAddr,
+            plainPort,
+            own);
+    return Settings.read(
+        Settings.environment(System.getenv(), Path.of(".env")), folder.path(), listen);
+  }
+
+  /** Says where the API and its admin token are. The token itself stays out of every log. */
+  static void printPlaces(ControlApi api, Settings settings, PrintWriter out) {
+    DataFolder folder = new DataFolder(settings.dataDir());
+    out.println("  control API  " + api.publicUrl() + " (on this host, " + api.url() + ")");
+    out.println("  data folder  " + folder.path());
+    out.println(
+        "  admin token  "
+            + (settings.adminToken().isEmpty()
+                ? folder.adminTokenFile()
+                : "your CULVERT_ADMIN_TOKEN: set CULVERT_TOKEN to the same"));
+  }
+
+  /** A managing command that finds this API, as the operator would type it. */
+  String managing(String arguments) {
+    return Shell.quote(System.getenv().getOrDefault("CULVERT_COMMAND", "culvert"))
+        + " "
+        + arguments
+        + (dataDir == null
+            ? ""
+            : " --data-dir " + Shell.quote(dataDir.toAbsolutePath().toString()));
+  }
+
+  static int port(String text) {
+    if (!text.matches("[1-9]\\d{0,4}") || Integer.parseInt(text) > 65_535) {
+      throw new TypeConversionException("'" + text + "' is not a port from 1 to 65535");
+    }
+    return Integer.parseInt(text);
+  }
+
+  /** Reads a port. */
+  static final class Port implements ITypeConverter<Integer> {
+    @Override
+    public Integer convert(String text) {
+      return port(text);
+    }
+  }
+
+  /** Reads a port, or the word {@code off}. */
+  static final class PortOrOff implements ITypeConverter<Integer> {
+    @Override
+    public Integer convert(String text) {
+      return text.equals("off") ? Listen.OFF : port(text);
+    }
+  }
+}

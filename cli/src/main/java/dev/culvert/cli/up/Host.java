@@ -1,0 +1,76 @@
+package dev.culvert.cli.up;
+
+import java.io.IOException;
+import java.net.Inet4Address;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.net.NetworkInterface;
+import java.net.ServerSocket;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.Comparator;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** What this machine can tell of its own addresses and ports, without asking anybody outside. */
+final class Host {
+  static final String LOOPBACK = "127.0.0.1";
+  private static final Logger log = LoggerFactory.getLogger(Host.class);
+
+  private Host() {}
+
+  /** The name that others dial: the one {@code given}, or else the likeliest address. */
+  static String publicName(@Nullable String given, String bindAddr) throws IOException {
+    if (given != null) {
+      return given;
+    } else if (!bindAddr.matches("[0.:]+")) {
+      return bindAddr;
+    }
+    List<InetAddress> addresses = new ArrayList<>();
+    for (NetworkInterface card : Collections.list(NetworkInterface.getNetworkInterfaces())) {
+      if (card.isUp()) {
+        addresses.addAll(Collections.list(card.getInetAddresses()));
+      }
+    }
+    InetAddress best = likeliest(addresses);
+    if (!isPublic(best)) {
+      log.warn(
+          "found no public address, so providers and users will be given {}: if they dial another, name it with --public-host",
+          best.getHostAddress());
+    }
+    return best.getHostAddress().replaceFirst("%.*", "");
+  }
+
+  /** Public before private, and then IPv4 first. The JDK lists the oldest interface last. */
+  static InetAddress likeliest(List<InetAddress> addresses) {
+    List<InetAddress> oldestFirst = new ArrayList<>(addresses);
+    Collections.reverse(oldestFirst);
+    return oldestFirst.stream()
+        .filter(address -> !address.isLoopbackAddress() && !address.isLinkLocalAddress())
+        .min(
+            Comparator.comparing((InetAddress address) -> !isPublic(address))
+                .thenComparing(address -> !(address instanceof Inet4Address)))
+        .orElse(InetAddress.getLoopbackAddress());
+  }
+
+  static boolean isFree(String address, int port) {
+    try (ServerSocket socket = new ServerSocket()) {
+      socket.bind(new InetSocketAddress(address, port));
+      return true;
+    } catch (IOException taken) {
+      return false;
+    }
+  }
+
+  private static boolean isPublic(InetAddress address) {
+    byte[] bytes = address.getAddress();
+    // 100.64.0.0/10 and fc00::/7, which the JDK does not count as private.
+    boolean inside =
+        address instanceof Inet4Address
+            ? bytes[0] == 100 && (bytes[1] & 0xc0) == 64
+            : (bytes[0] & 0xfe) == 0xfc;
+    return !inside && !address.isSiteLocalAddress() && !address.isLoopbackAddress();
+  }
+}

@@ -1,0 +1,237 @@
+package dev.culvert.cli.up;
+
+import static java.util.Objects.requireNonNullElse;
+
+import dev.culvert.api.ControlApi;
+import dev.culvert.api.Settings;
+import dev.culvert.cli.DataFolder;
+import dev.culvert.cli.Failure;
+import dev.culvert.cli.Lifetime;
+import dev.culvert.cli.Logging;
+import dev.culvert.proto.config.ConfigLoader;
+import dev.culvert.proto.config.Loaded;
+import dev.culvert.proto.config.PortRange;
+import dev.culvert.proto.config.RelayConfig;
+import dev.culvert.proto.control.ControlPlane;
+import dev.culvert.proto.control.RelayAddress;
+import dev.culvert.proto.web.WebServer;
+import dev.culvert.relay.Relay;
+import dev.culvert.relay.web.RelayWeb;
+import java.io.IOException;
+import java.io.PrintWriter;
+import java.nio.channels.FileChannel;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.Callable;
+import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+import picocli.CommandLine;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.ITypeConverter;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.TypeConversionException;
+
+/** {@code culvert up}. */
+@Command(
+    description = {
+      "Run a relay and the control API in one process. It makes its keys and its database at the"
+          + " first start, and says what to do next.",
+      ""
+    },
+    abbreviateSynopsis = true,
+    sortOptions = false)
+public final class UpCommand implements Callable<Integer> {
+  private static final List<PortRange> POOL = List.of(new PortRange(20_000, 30_000));
+  private static final Logger log = LoggerFactory.getLogger(UpCommand.class);
+
+  @Option(
+      names = "--demo",
+      description = "Stay on loopback, and add a provider, a tunnel and a client.")
+  private boolean demo;
+
+  @Option(
+      names = "--demo-ssh-port",
+      paramLabel = "PORT",
+      converter = ApiOptions.Port.class,
+      description = "Where the demo looks for this host's sshd. Default: 22.")
+  private @Nullable Integer sshPort;
+
+  @Option(
+      names = {"-c", "--config"},
+      paramLabel = "FILE",
+      description = "More settings for the relay, as for 'culvert server'. Flags win.")
+  private @Nullable Path file;
+
+  @Option(
+      names = "--bind-port",
+      paramLabel = "PORT",
+      converter = ApiOptions.Port.class,
+      description = "The port for clients. Default: 7000.")
+  private @Nullable Integer bindPort;
+
+  @Option(
+      names = "--ports",
+      paramLabel = "PORTS",
+      split = ",",
+      converter = Range.class,
+      description = "The public ports for tunnels. Default: 20000-30000.")
+  private @Nullable List<PortRange> ports;
+
+  @Mixin private final ApiOptions options = new ApiOptions();
+  private final PrintWriter out;
+
+  private UpCommand(PrintWriter out) {
+    this.out = out;
+  }
+
+  public static CommandLine create(PrintWriter out) {
+    return new CommandLine(new UpCommand(out));
+  }
+
+  @Override
+  public Integer call() throws IOException, InterruptedException {
+    ConfigLoader loader = new ConfigLoader(System.getenv(), true);
+    Loaded<RelayConfig> loaded =
+        file == null ? loader.relay("the defaults", Map.of()) : loader.relay(file);
+    RelayConfig config = withFlags(loaded.config());
+    refuseConflicts(config);
+    Lifetime lifetime = Lifetime.ofProcess();
+    Logging.start(config.log());
+    loaded.warnings().forEach(log::warn);
+
+    DataFolder folder = DataFolder.choose(options.dataDir, System.getenv(), demo);
+    String host = Host.publicName(options.publicHost, config.bindAddr());
+    Settings settings = options.settings(folder, host, config.bindAddr());
+    if (demo && settings.database() != null) {
+      throw new Failure(
+          "--demo would move the relay in DATABASE_URL's database to loopback: unset it");
+    }
+    try (FileChannel unusedClaim = claim(folder);
+        ControlApi api = ControlApi.start(settings);
+        Relay relay =
+            new Relay(config, planeOf(api, config, host), folder.path().resolve("relay"));
+        WebServer unusedWeb = WebServer.start(config.webServer(), RelayWeb.routes(relay))) {
+      folder.announce(api.url());
+      relay.start();
+      lifetime.onHangUp(() -> log.warn("SIGHUP: a relay needs a restart to take new settings"));
+      try (Demo running =
+          demo ? new Demo(api, folder, config.bindPort(), requireNonNullElse(sshPort, 22)) : null) {
+        String trial = running == null ? null : running.prove();
+        out.println("\nCulvert is up.\n");
+        out.println(
+            "  relay        "
+                + host
+                + ", port "
+                + config.bindPort()
+                + " for clients, "
+                + text(config.allowPorts())
+                + " for users");
+        ApiOptions.printPlaces(api, settings, out);
+        printNextSteps(trial);
+        lifetime.await();
+      }
+    }
+    return 0;
+  }
+
+  private void printNextSteps(@Nullable String trial) {
+    if (trial == null) {
+      out.println(
+          "\nOpen those ports in the firewall. Then add a provider, and a tunnel for each VM:\n");
+      out.println("  " + options.managing("provider add NAME"));
+      out.println("  " + options.managing("tunnel add NAME VM LOCAL_IP") + "\n");
+    } else {
+      out.println(
+          "\nA connection has just passed through the demo's tunnel. Try it in another terminal:\n");
+      out.println("  " + trial);
+      out.println("  " + options.managing("tunnel list"));
+      out.println("\nCtrl-C ends the demo. Without --demo, other hosts can connect.\n");
+    }
+  }
+
+  private RelayConfig withFlags(RelayConfig base) {
+    String bindAddr = requireNonNullElse(options.bindAddr, demo ? Host.LOOPBACK : base.bindAddr());
+    return new RelayConfig(
+        bindAddr,
+        requireNonNullElse(bindPort, base.bindPort()),
+        base.proxyBindAddr().equals(base.bindAddr()) ? bindAddr : base.proxyBindAddr(),
+        base.auth(),
+        base.log(),
+        base.webServer(),
+        base.transport(),
+        requireNonNullElse(ports, base.allowPorts().isEmpty() ? POOL : base.allowPorts()),
+        base.maxPortsPerClient(),
+        base.userConnTimeout(),
+        base.detailedErrorsToClient(),
+        base.subDomainHost(),
+        base.enablePrometheus(),
+        base.control());
+  }
+
+  private void refuseConflicts(RelayConfig config) {
+    if (!config.auth().token().isEmpty()) {
+      throw new Failure(
+          "auth.token has no use here, where each provider has a token: remove it, or run 'culvert server'");
+    } else if (!config.control().url().isEmpty()) {
+      throw new Failure(
+          "control.url has no use here, beside our own API: remove it, or run 'culvert server'");
+    } else if (demo) {
+      requireLoopback("--bind-addr", options.bindAddr);
+      requireLoopback("--public-host", options.publicHost);
+      requireLoopback("--api-addr", options.plainAddr);
+      requireLoopback("proxyBindAddr", config.proxyBindAddr());
+      requireLoopback("webServer.addr", config.webServer().addr());
+    } else if (sshPort != null) {
+      throw new Failure("--demo-ssh-port needs --demo");
+    }
+  }
+
+  private static void requireLoopback(String setting, @Nullable String value) {
+    if (value != null && !value.equals(Host.LOOPBACK) && !value.equals("localhost")) {
+      throw new Failure("--demo stays on " + Host.LOOPBACK + ": leave out " + setting);
+    }
+  }
+
+  private static FileChannel claim(DataFolder folder) throws IOException {
+    FileChannel claim = folder.claim();
+    if (claim == null) {
+      throw new Failure(
+          folder.path()
+              + " is in use by another Culvert: stop that, or give this one its own --data-dir");
+    }
+    return claim;
+  }
+
+  private static ControlPlane planeOf(ControlApi api, RelayConfig config, String host)
+      throws IOException {
+    return api.localRelay(
+        new RelayAddress(host, config.bindPort()),
+        config.allowPorts(),
+        config.subDomainHost(),
+        port -> Host.isFree(config.proxyBindAddr(), port));
+  }
+
+  private static String text(List<PortRange> ranges) {
+    return ranges.stream()
+        .map(range -> range.start() + "-" + range.end())
+        .collect(Collectors.joining(","));
+  }
+
+  /** Reads {@code 20000-30000}, or one port. */
+  static final class Range implements ITypeConverter<PortRange> {
+    @Override
+    public PortRange convert(String text) {
+      String[] ends = text.split("-", 2);
+      PortRange range =
+          new PortRange(ApiOptions.port(ends[0]), ApiOptions.port(ends[ends.length - 1]));
+      if (range.end() < range.start()) {
+        throw new TypeConversionException("'" + text + "' ends below its start");
+      }
+      return range;
+    }
+  }
+}
