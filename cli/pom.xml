@@ -41,5 +41,10 @@
       <artifactId>proto</artifactId>
       <type>test-jar</type>
     </dependency>
+    <dependency>
+      <groupId>dev.culvert</groupId>
+      <artifactId>control-api</artifactId>
+      <type>test-jar</type>
+    </dependency>
   </dependencies>
 </project>
