@@ -27,6 +27,7 @@ final class Bench implements Callable<Integer> {
           new Frp(Frp.STOCK, Frp.FRPS, Frp.FRPC),
           new Rathole(),
           new Frp("culvert", culvert("server"), culvert("client")),
+          new Granted(culvert()),
           new Frp("culvert+frpc", culvert("server"), Frp.FRPC));
 
   private static final List<Work> WORK =
@@ -140,7 +141,7 @@ final class Bench implements Callable<Integer> {
     return Duration.ofMillis(Math.round(seconds * 1000));
   }
 
-  private static Program culvert(String subcommand) {
+  private static Program culvert(String... subcommand) {
     return Program.of(
         ROOT.resolve("deploy/target/culvert/bin/culvert").toAbsolutePath().toString(), subcommand);
   }

@@ -23,12 +23,23 @@ record Route(int port, Map<Role, End> ends) implements AutoCloseable {
   /** What to run for one end, and the text in its log that says it is ready. */
   record Recipe(Program program, String readyText) {}
 
-  /** Launches the relay, then the client, and proves with one session that they work. */
+  /** A recipe that can be written only once the relay runs. */
+  interface Later {
+    Recipe write() throws IOException, InterruptedException;
+  }
+
   static Route launch(Workspace workspace, int port, Recipe relay, Recipe client)
+      throws IOException, InterruptedException {
+    return launch(workspace, port, relay, () -> client);
+  }
+
+  /** Launches the relay, then the client, and proves with one session that they work. */
+  static Route launch(Workspace workspace, int port, Recipe relay, Later later)
       throws IOException, InterruptedException {
     End relayEnd = End.launch(workspace, relay.program(), relay.readyText());
     End clientEnd = null;
     try {
+      Recipe client = later.write();
       clientEnd = End.launch(workspace, client.program(), client.readyText());
       Crew.run(1, FIRST_SESSION, worker -> firstSession(port));
       return new Route(port, Map.of(Role.RELAY, relayEnd, Role.CLIENT, clientEnd));
