@@ -33,6 +33,25 @@ class MainTest {
     assertThat(run(line)).isEqualTo(new Outcome(0, Version.FRP + "\n", ""));
   }
 
+  @ParameterizedTest
+  @CsvSource({
+    "--demo --bind-addr 127.0.0.2, '', leave out --bind-addr",
+    "--demo-ssh-port 1, '', needs --demo",
+    "'', auth.token = 'hunter2', auth.token has no use"
+  })
+  void upRefusesWhatItCannotHonourBeforeItMakesAnything(
+      String flags, String setting, String expected) throws IOException {
+    Path file =
+        Files.writeString(folder.resolve("frps.toml"), "bindAddr = '127.0.0.1'\n" + setting);
+    Path data = folder.resolve("data");
+
+    Outcome outcome = run(("up -c " + file + " --data-dir " + data + " " + flags).strip());
+
+    assertThat(outcome.code()).isOne();
+    assertThat(outcome.err()).contains(expected).doesNotContain("hunter2");
+    assertThat(data).doesNotExist();
+  }
+
   @Test
   void culvertGivesItsOwnVersion() {
     assertThat(run("--version").out()).startsWith("culvert " + Version.CULVERT);

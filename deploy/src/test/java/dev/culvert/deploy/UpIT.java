@@ -79,6 +79,14 @@ class UpIT extends OperatorTestbed {
     assertThat(get(firstPublicPort, "/").body()).contains("through a Culvert tunnel");
   }
 
+  @Test
+  void theOtherCommandsAreSparedTheApisLibraries() {
+    String heavy = "glob:**/{control-api,jooq,javalin,sqlite-jdbc,postgresql}-*.jar";
+
+    assertThat(Peer.DISTRIBUTION.resolve("lib/api")).isDirectoryContaining(heavy);
+    assertThat(Peer.DISTRIBUTION.resolve("lib")).isDirectoryNotContaining(heavy);
+  }
+
   private Program up(String flags) {
     return culvert("up --bind-port %d --ports %s %s %s", relayPort, pool, apiPorts(), flags);
   }

@@ -92,6 +92,10 @@ public final class ProviderCommand extends ManagingCommand {
           Duration grace)
       throws IOException {
     handOver(newToken(name, grace), "The old token ends in " + grace.toSeconds() + " s.");
+    if (!json) {
+      out.println(
+          "To keep a running client's sessions, paste only the part in brackets, and send it SIGHUP.");
+    }
   }
 
   @Command(description = "End a provider's token, links and sessions now, and make a new token.")

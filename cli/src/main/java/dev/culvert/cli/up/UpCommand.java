@@ -110,6 +110,7 @@ public final class UpCommand implements Callable<Integer> {
       throw new Failure(
           "--demo would move the relay in DATABASE_URL's database to loopback: unset it");
     }
+    log.info("starting, with the data folder {}", folder.path());
     try (FileChannel unusedClaim = claim(folder);
         ControlApi api = ControlApi.start(settings);
         Relay relay =
