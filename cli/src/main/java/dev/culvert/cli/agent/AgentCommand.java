@@ -54,7 +54,7 @@ public final class AgentCommand implements Callable<Integer> {
   @Option(
       names = "--token-file",
       paramLabel = "FILE",
-      description = "Holds the provider's token. Default: the token in CULVERT_TOKEN.")
+      description = "Holds the provider's token. Default: CULVERT_TOKEN or CULVERT_TOKEN_FILE.")
   private @Nullable Path tokenFile;
 
   @Option(names = "--host", paramLabel = "NAME", description = "As given to this host's client.")
@@ -112,6 +112,10 @@ public final class AgentCommand implements Callable<Integer> {
 
   @Override
   public Integer call() throws IOException {
+    String named = environment("CULVERT_TOKEN_FILE");
+    if (tokenFile == null && environment("CULVERT_TOKEN").isEmpty() && !named.isEmpty()) {
+      tokenFile = Path.of(named);
+    }
     checkFlags();
     if (script == null) {
       out.println(
