@@ -113,7 +113,10 @@ public final class AgentCommand implements Callable<Integer> {
   @Override
   public Integer call() throws IOException {
     String named = environment("CULVERT_TOKEN_FILE");
-    if (tokenFile == null && environment("CULVERT_TOKEN").isEmpty() && !named.isEmpty()) {
+    if (tokenFile == null && !named.isEmpty()) {
+      require(
+          environment("CULVERT_TOKEN").isEmpty(),
+          "CULVERT_TOKEN and CULVERT_TOKEN_FILE are both set: unset one");
       tokenFile = Path.of(named);
     }
     checkFlags();
