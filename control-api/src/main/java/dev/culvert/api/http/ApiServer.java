@@ -25,10 +25,11 @@ import java.time.Duration;
 import java.util.Collections;
 import java.util.List;
 import java.util.Objects;
-import java.util.Set;
 import java.util.stream.Stream;
+import org.eclipse.jetty.http.UriCompliance;
 import org.eclipse.jetty.server.HttpConfiguration;
 import org.eclipse.jetty.server.HttpConnectionFactory;
+import org.eclipse.jetty.server.NetworkConnectionLimit;
 import org.eclipse.jetty.server.Request;
 import org.eclipse.jetty.server.Response;
 import org.eclipse.jetty.server.SecureRequestCustomizer;
@@ -38,7 +39,6 @@ import org.eclipse.jetty.server.SslConnectionFactory;
 import org.eclipse.jetty.util.Callback;
 import org.eclipse.jetty.util.ssl.SslContextFactory;
 import org.jooq.exception.DataAccessException;
-import org.jooq.exception.SQLStateClass;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -47,11 +47,7 @@ import org.slf4j.LoggerFactory;
 public final class ApiServer implements AutoCloseable {
   private static final Logger LOG = LoggerFactory.getLogger(ApiServer.class);
   private static final Duration IDLE = Duration.ofSeconds(30);
-  private static final Set<SQLStateClass> OUR_FAULTS =
-      Set.of(
-          SQLStateClass.C22_DATA_EXCEPTION,
-          SQLStateClass.C23_INTEGRITY_CONSTRAINT_VIOLATION,
-          SQLStateClass.C42_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION);
+  private static final int MOST_CONNECTIONS = 4096;
 
   private final ThrottledLog outages = ThrottledLog.of(ApiServer.class);
   private final Gate gate;
@@ -123,18 +119,22 @@ public final class ApiServer implements AutoCloseable {
     config.startup.showOldJavalinVersionWarning = false;
     config.startup.startupWatcherEnabled = false;
     config.http.prefer405over404 = true;
+    config.jetty.modifyServletContextHandler(
+        context -> context.getServletHandler().setDecodeAmbiguousURIs(true));
     for (Route route : routes) {
-      config.routes.addHttpHandler(
-          HandlerType.findOrCreate(route.method()),
-          route.path(),
-          http ->
-              serve(
-                  http,
-                  route.method() + " " + route.path(),
-                  call -> {
-                    gate.admit(call, route.access());
-                    return route.handler().handle(call);
-                  }));
+      Route.Handler guarded =
+          call -> {
+            gate.admit(call, route.access());
+            return route.handler().handle(call);
+          };
+      // Left to itself, Javalin answers any HEAD with 200, whoever asks.
+      for (String method :
+          route.method().equals("GET") ? List.of("GET", "HEAD") : List.of(route.method())) {
+        config.routes.addHttpHandler(
+            HandlerType.findOrCreate(method),
+            route.path(),
+            http -> serve(http, method + " " + route.path(), guarded));
+      }
     }
     config.routes.exception(
         HttpResponseException.class,
@@ -185,11 +185,8 @@ public final class ApiServer implements AutoCloseable {
       return problem;
     } else if (failure instanceof InterruptedIOException) {
       return new Problem(503, "stopping", "the control API is stopping");
-    } else if (failure instanceof DataAccessException e
-        && !OUR_FAULTS.contains(e.sqlStateClass())) {
-      synchronized (outages) {
-        outages.warn("{}", String.valueOf(Database.failure(e).getMessage()));
-      }
+    } else if (failure instanceof DataAccessException e && Database.isOutage(e)) {
+      outages.warn("{}", String.valueOf(Database.failure(e).getMessage()));
       return new Problem(503, "database_unavailable", "the database is out of reach: try again");
     }
     LOG.error("{} failed", route, failure);
@@ -204,7 +201,7 @@ public final class ApiServer implements AutoCloseable {
                 "malformed_request",
                 "the path or a header is malformed or too long")
             .reply();
-    response.getHeaders().put("Content-Type", reply.type());
+    response.getHeaders().put("Content-Type", reply.type()).put("Connection", "close");
     response.write(true, ByteBuffer.wrap(reply.body()), done);
     return true;
   }
@@ -212,6 +209,13 @@ public final class ApiServer implements AutoCloseable {
   private static HttpConnectionFactory http() {
     HttpConfiguration configuration = new HttpConfiguration();
     configuration.setSendServerVersion(false);
+    // Routes match the raw path and check each part of it, so they can name the one at fault.
+    configuration.setUriCompliance(
+        UriCompliance.DEFAULT.with(
+            "routes",
+            UriCompliance.Violation.AMBIGUOUS_PATH_SEPARATOR,
+            UriCompliance.Violation.AMBIGUOUS_PATH_ENCODING,
+            UriCompliance.Violation.SUSPICIOUS_PATH_CHARACTERS));
     // Or a token would be taken for an earlier one on the connection that differs only in case.
     configuration.setHeaderCacheCaseSensitive(true);
     return new HttpConnectionFactory(configuration);
@@ -231,6 +235,8 @@ public final class ApiServer implements AutoCloseable {
           "the control API cannot listen on " + Hosts.withPort(address, port) + ": " + reason, e);
     }
     jetty.addConnector(connector);
+    // For each port, so that strangers cannot shut the operator out, or starve a relay of sockets.
+    jetty.addBean(new NetworkConnectionLimit(MOST_CONNECTIONS, connector));
     return connector;
   }
 }

@@ -67,11 +67,7 @@ public final class Call {
 
   /** For a list with no filters. */
   public Page.Window window() {
-    return window(query("limit", "after"));
-  }
-
-  public Page.Window window(Fields query) {
-    return Page.Window.of(query);
+    return Page.Window.of(query("limit", "after"));
   }
 
   /** The JSON body, which must have no fields but the {@code known}. None at all is {@code {}}. */

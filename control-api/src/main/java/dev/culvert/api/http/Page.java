@@ -9,7 +9,7 @@ import org.jspecify.annotations.Nullable;
 public record Page(List<?> items, @Nullable String next) {
   /** The part that a caller asks for. Rows are paged by id, so a deep page costs no more. */
   public record Window(int limit, long after) {
-    static Window of(Fields query) {
+    public static Window of(Fields query) {
       long after = query.has("after") ? query.number("after", 0, 999_999_999_999_999_999L) : 0;
       return new Window(query.number("limit", 1, 1000, 100), after);
     }

@@ -106,7 +106,7 @@ public final class Presence {
         rows.add(new ProviderStateRecord(state.provider(), relay, state.links(), state.sessions()));
       }
     }
-    sql.batchInsert(rows).execute();
+    Batches.insert(sql, rows);
   }
 
   private static void storeTunnels(
@@ -126,7 +126,7 @@ public final class Presence {
         rows.add(new TunnelStateRecord(state.tunnel(), relay, state.state()));
       }
     }
-    sql.batchInsert(rows).execute();
+    Batches.insert(sql, rows);
   }
 
   private static void check(Health health) {

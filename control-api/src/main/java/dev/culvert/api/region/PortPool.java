@@ -5,14 +5,15 @@ import static dev.culvert.api.schema.Tables.TUNNEL;
 
 import dev.culvert.api.http.Problem;
 import dev.culvert.api.schema.tables.records.FreePortRecord;
+import dev.culvert.api.store.Batches;
 import dev.culvert.api.store.Change;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.BitSet;
+import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.IntPredicate;
-import java.util.stream.Stream;
-import org.jooq.BatchBindStep;
 import org.jooq.Condition;
 import org.jooq.DSLContext;
 import org.jooq.impl.DSL;
@@ -29,37 +30,43 @@ public final class PortPool {
     screens.put(region, portIsFree);
   }
 
-  public int take(Change change, Region region) {
+  /** The first {@code count} ports of the queue. */
+  public List<Integer> take(Change change, Region region, int count) {
+    DSLContext sql = change.sql();
     IntPredicate isFree = screens.getOrDefault(region.name(), port -> true);
     BitSet pool = region.pool();
-    while (true) {
-      FreePortRecord head =
-          change
-              .sql()
-              .selectFrom(FREE_PORT)
-              .where(FREE_PORT.REGION_ID.eq(region.id()), FREE_PORT.FREE_FROM.le(change.now()))
+    Condition here = FREE_PORT.REGION_ID.eq(region.id());
+    List<Integer> taken = new ArrayList<>();
+    while (taken.size() < count) {
+      List<Integer> head =
+          sql.select(FREE_PORT.PORT)
+              .from(FREE_PORT)
+              .where(here, FREE_PORT.FREE_FROM.le(change.now()))
               .orderBy(FREE_PORT.FREE_FROM, FREE_PORT.PORT)
-              .limit(DSL.inline(1))
-              .fetchOptional()
-              .orElseThrow(() -> exhausted(region));
-      int port = head.getPort();
-      if (!pool.get(port)) {
-        head.delete(); // it left the pool while it was in use or at rest
-      } else if (isFree.test(port)) {
-        head.delete();
-        return port;
-      } else {
-        head.setFreeFrom(change.now() + RETRY_HELD.toMillis());
-        head.setFreedBy(null);
-        head.update();
+              .limit(DSL.inline(Math.min(count - taken.size(), Batches.SIZE)))
+              .fetch(FREE_PORT.PORT);
+      if (head.isEmpty()) {
+        throw exhausted(region);
+      }
+      sql.deleteFrom(FREE_PORT).where(here, FREE_PORT.PORT.in(head)).execute();
+      // The others have left the pool while they were in use or at rest.
+      for (int port : head.stream().filter(pool::get).toList()) {
+        if (isFree.test(port)) {
+          taken.add(port);
+        } else {
+          sql.executeInsert(
+              new FreePortRecord(region.id(), port, change.now() + RETRY_HELD.toMillis(), null));
+        }
       }
     }
+    return taken;
   }
 
-  public void release(Change change, long region, int port, long provider) {
-    change
-        .sql()
-        .executeInsert(new FreePortRecord(region, port, change.now() + REST.toMillis(), provider));
+  public void release(Change change, long region, List<Integer> ports, long provider) {
+    long freeFrom = change.now() + REST.toMillis();
+    Batches.insert(
+        change.sql(),
+        ports.stream().map(port -> new FreePortRecord(region, port, freeFrom, provider)).toList());
   }
 
   /** How many of the ports that {@code provider} has freed are still at rest. */
@@ -76,29 +83,25 @@ public final class PortPool {
     BitSet pool = region.pool();
     BitSet missing = region.pool();
     Condition here = FREE_PORT.REGION_ID.eq(region.id());
-    BatchBindStep removals =
-        sql.batch(
-            sql.deleteFrom(FREE_PORT).where(FREE_PORT.REGION_ID.eq(0L), FREE_PORT.PORT.eq(0)));
+    List<Integer> surplus = new ArrayList<>();
     for (FreePortRecord free : sql.fetch(FREE_PORT, here)) {
       missing.clear(free.getPort());
       if (!pool.get(free.getPort()) && free.getFreeFrom() <= change.now()) {
-        removals = removals.bind(region.id(), free.getPort());
+        surplus.add(free.getPort());
       }
     }
     sql.select(TUNNEL.REMOTE_PORT)
         .from(TUNNEL)
         .where(TUNNEL.REGION_ID.eq(region.id()))
         .forEach(row -> missing.clear(row.value1()));
-    BatchBindStep additions =
-        sql.batch(
-            sql.insertInto(FREE_PORT, FREE_PORT.REGION_ID, FREE_PORT.PORT, FREE_PORT.FREE_FROM)
-                .values(0L, 0, 0L));
-    for (int port : missing.stream().toArray()) {
-      additions = additions.bind(region.id(), port, 0L);
+    for (List<Integer> ports : Batches.of(surplus)) {
+      sql.deleteFrom(FREE_PORT).where(here, FREE_PORT.PORT.in(ports)).execute();
     }
-    Stream.of(removals, additions)
-        .filter(batch -> batch.size() > 0)
-        .forEach(BatchBindStep::execute);
+    Batches.insert(
+        sql,
+        missing.stream()
+            .mapToObj(port -> new FreePortRecord(region.id(), port, 0L, null))
+            .toList());
   }
 
   private static Problem exhausted(Region region) {

@@ -2,12 +2,29 @@ package dev.culvert.api.store;
 
 import java.util.List;
 import java.util.stream.IntStream;
+import org.jooq.DSLContext;
+import org.jooq.Query;
+import org.jooq.Record;
+import org.jooq.Table;
+import org.jooq.TableRecord;
 
-/** Cuts a list into parts that fit one statement's parameters. */
+/** Many rows in few statements, since every other change waits for this one. */
 public final class Batches {
-  private static final int SIZE = 1000;
+  /** As many values as are sure to fit one statement's parameters. */
+  public static final int SIZE = 1000;
 
   private Batches() {}
+
+  /** Unlike jOOQ's {@code batchInsert}, this renders its statement only once. */
+  public static void insert(DSLContext sql, List<? extends TableRecord<?>> rows) {
+    if (!rows.isEmpty()) {
+      Table<?> table = rows.get(0).getTable();
+      Query insert = sql.insertInto(table, table.fields()).values(rows.get(0).intoList());
+      sql.batch(insert)
+          .bind(rows.stream().map(Record::intoArray).toArray(Object[][]::new))
+          .execute();
+    }
+  }
 
   public static <T> List<List<T>> of(List<T> all) {
     return IntStream.iterate(0, start -> start < all.size(), start -> start + SIZE)

@@ -7,8 +7,10 @@ import dev.culvert.api.schema.tables.records.AuditRecord;
 import dev.culvert.api.schema.tables.records.RevisionRecord;
 import dev.culvert.proto.cipher.Keys;
 import java.time.Clock;
+import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.HexFormat;
+import java.util.List;
 import java.util.Set;
 import org.jooq.Condition;
 import org.jooq.DSLContext;
@@ -21,6 +23,7 @@ public final class Change {
   private final long revision;
   private final long firstId;
   private final Set<Long> stamped = new HashSet<>();
+  private final List<AuditRecord> audits = new ArrayList<>();
   private long lastId;
   private boolean revised;
 
@@ -52,7 +55,7 @@ public final class Change {
   }
 
   public void audit(String action, String subject, String detail) {
-    sql.executeInsert(
+    audits.add(
         new AuditRecord(newId(), now, actor.name(), action, subject, actor.source(), detail));
   }
 
@@ -74,6 +77,7 @@ public final class Change {
 
   /** Returns whether this change makes a new revision. */
   boolean finish() {
+    Batches.insert(sql, audits);
     if (revised) {
       sql.executeInsert(new RevisionRecord(revision, HexFormat.of().formatHex(Keys.random(8))));
     }

@@ -10,6 +10,7 @@ import java.sql.SQLException;
 import java.time.Clock;
 import java.util.List;
 import java.util.Properties;
+import java.util.Set;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.locks.ReentrantLock;
@@ -19,6 +20,8 @@ import org.flywaydb.core.Flyway;
 import org.jooq.DSLContext;
 import org.jooq.SQLDialect;
 import org.jooq.exception.DataAccessException;
+import org.jooq.exception.InvalidResultException;
+import org.jooq.exception.SQLStateClass;
 import org.jooq.impl.DSL;
 
 /**
@@ -27,6 +30,11 @@ import org.jooq.impl.DSL;
  */
 public final class Database implements AutoCloseable {
   private static final int LOCK_SECONDS = 10;
+  private static final Set<SQLStateClass> OUR_FAULTS =
+      Set.of(
+          SQLStateClass.C22_DATA_EXCEPTION,
+          SQLStateClass.C23_INTEGRITY_CONSTRAINT_VIOLATION,
+          SQLStateClass.C42_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION);
 
   static {
     System.setProperty("org.jooq.no-logo", "true");
@@ -72,6 +80,12 @@ public final class Database implements AutoCloseable {
   /** The same failure, with a message that is fit to print. */
   public static IOException failure(Exception cause) {
     return new IOException("the database failed: " + reason(cause), cause);
+  }
+
+  /** Whether trying again may help, as it would not with a fault in our own SQL. */
+  public static boolean isOutage(DataAccessException failure) {
+    return !(failure instanceof InvalidResultException)
+        && !OUR_FAULTS.contains(failure.sqlStateClass());
   }
 
   /** For a single query. */
@@ -157,7 +171,7 @@ public final class Database implements AutoCloseable {
     pool.setJdbcUrl(url.jdbc());
     pool.setMinimumIdle(2);
     pool.setMaximumPoolSize(8);
-    pool.setConnectionTimeout(3000);
+    pool.setConnectionTimeout(2000);
     pool.setValidationTimeout(1000);
     Properties driver = pool.getDataSourceProperties();
     if (url.isSqlite()) {
@@ -171,8 +185,13 @@ public final class Database implements AutoCloseable {
       driver.setProperty("socketTimeout", "30");
       pool.setTransactionIsolation("TRANSACTION_READ_COMMITTED");
       // A process that freezes in a change must not keep the lock from the others.
+      // And a plan that was made for a table while it was empty must not outlive its filling.
       pool.setConnectionInitSql(
-          "set idle_in_transaction_session_timeout = '20s'; set lock_timeout = '%ds'"
+          """
+          set idle_in_transaction_session_timeout = '20s';
+          set lock_timeout = '%ds';
+          set plan_cache_mode = force_custom_plan
+          """
               .formatted(LOCK_SECONDS));
     }
     driver.putAll(url.properties());

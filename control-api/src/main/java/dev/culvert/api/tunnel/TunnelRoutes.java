@@ -69,7 +69,7 @@ public final class TunnelRoutes implements Feature {
 
   private Reply list(Call call, Function<DSLContext, Condition> whose) {
     Fields query = call.query("host", "limit", "after");
-    Page.Window window = call.window(query);
+    Page.Window window = Page.Window.of(query);
     Condition host =
         query.has("host") ? TUNNEL.HOST.eq(query.text("host", Tunnels.HOST)) : DSL.noCondition();
     return database.read(

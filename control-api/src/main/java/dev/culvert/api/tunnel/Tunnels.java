@@ -10,7 +10,9 @@ import dev.culvert.api.provider.Provider;
 import dev.culvert.api.region.PortPool;
 import dev.culvert.api.region.Region;
 import dev.culvert.api.schema.tables.records.TunnelRecord;
+import dev.culvert.api.store.Batches;
 import dev.culvert.api.store.Change;
+import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
@@ -55,7 +57,7 @@ public final class Tunnels {
   }
 
   public void removeAll(Change change, Provider provider) {
-    remove(change, provider, DSL.noCondition());
+    free(change, provider, change.sql().fetch(TUNNEL, of(provider)));
   }
 
   static TunnelRecord get(DSLContext sql, Provider provider, String vm, String service) {
@@ -76,72 +78,87 @@ public final class Tunnels {
 
   /** Returns whether the tunnel is new. One that exists keeps its port. */
   boolean put(Change change, Provider provider, String vm, String service, Target target) {
-    TunnelRecord old = find(change.sql(), provider, vm, service).orElse(null);
-    if (old == null) {
-      create(change, provider, vm, service, target);
-      return true;
-    }
-    if (service.equals(SSH)) {
-      // A service left at the old address would reach whichever VM inherits it.
-      for (TunnelRecord other :
-          change.sql().fetch(TUNNEL, of(provider), TUNNEL.VM_ID.eq(vm), TUNNEL.SERVICE.ne(SSH))) {
-        String ip =
-            other.getLocalIp().equals(old.getLocalIp()) ? target.localIp() : other.getLocalIp();
-        move(change, provider, other, new Target(ip, other.getLocalPort(), target.host()));
-      }
-    }
-    move(change, provider, old, target);
-    return false;
+    Optional<TunnelRecord> old = find(change.sql(), provider, vm, service);
+    old.ifPresentOrElse(
+        row -> update(change, provider, row, target),
+        () -> create(change, provider, service, Map.of(vm, target)));
+    return old.isEmpty();
   }
 
-  /** Makes {@code vms} all the VMs of {@code host}. */
+  /** Makes {@code vms} all the VMs of {@code host}. One that another host had is taken over. */
   void replace(Change change, Provider provider, String host, Map<String, Target> vms) {
-    Map<String, Target> differing = new LinkedHashMap<>(vms);
-    for (TunnelRecord row : ofHost(change.sql(), provider, host)) {
-      if (!vms.containsKey(row.getVmId())) {
-        free(change, provider, row);
-      } else if (row.getService().equals(SSH)) {
-        differing.remove(row.getVmId(), targetOf(row));
+    Map<String, Target> added = new LinkedHashMap<>(vms);
+    List<TunnelRecord> gone = new ArrayList<>();
+    for (TunnelRecord row : change.sql().fetch(TUNNEL, of(provider))) {
+      Target target = vms.get(row.getVmId());
+      if (target == null && row.getHost().equals(host)) {
+        gone.add(row);
+      } else if (target != null && row.getService().equals(SSH)) {
+        added.remove(row.getVmId());
+        update(change, provider, row, target);
       }
     }
-    differing.forEach((vm, target) -> put(change, provider, vm, SSH, target));
+    free(change, provider, gone);
+    if (!added.isEmpty()) {
+      create(change, provider, SSH, added);
+    }
   }
 
   void remove(Change change, Provider provider, String vm, String service) {
-    long id = idOf(change.sql(), provider, vm, service);
-    remove(change, provider, service.equals(SSH) ? TUNNEL.VM_ID.eq(vm) : TUNNEL.ID.eq(id));
+    TunnelRecord row = get(change.sql(), provider, vm, service);
+    free(
+        change,
+        provider,
+        service.equals(SSH)
+            ? change.sql().fetch(TUNNEL, of(provider), TUNNEL.VM_ID.eq(vm))
+            : List.of(row));
   }
 
-  private void remove(Change change, Provider provider, Condition which) {
-    change.sql().fetch(TUNNEL, of(provider), which).forEach(row -> free(change, provider, row));
-  }
-
-  private void create(Change change, Provider provider, String vm, String service, Target target) {
+  private void create(Change change, Provider provider, String service, Map<String, Target> vms) {
     DSLContext sql = change.sql();
     int resting = pool.resting(change, provider.id());
-    if (!count(change, provider, 1, PROVIDER.TUNNEL_COUNT.lt(provider.maxTunnels() - resting))) {
+    int room = provider.maxTunnels() - resting - vms.size();
+    if (!count(change, provider, vms.size(), PROVIDER.TUNNEL_COUNT.le(room))) {
       throw new Problem(
           409,
           "tunnel_limit",
-          "provider %s has reached its max_tunnels of %s, counting %s ports freed in the last hour"
+          "provider %s would pass its max_tunnels of %s, counting %s ports freed in the last hour"
               .formatted(provider.name(), provider.maxTunnels(), resting));
     }
-    long id = change.newId();
-    TunnelRecord row =
-        new TunnelRecord(
-            id,
-            provider.id(),
-            provider.regionId(),
-            vm,
-            service,
-            pool.take(change, Region.get(sql, provider.regionId())),
-            target.localIp(),
-            target.localPort(),
-            target.host(),
-            service.equals(SSH) ? label(vm, id) : get(sql, provider, vm, SSH).getLabel(),
-            change.now());
-    sql.executeInsert(row);
-    record(change, "tunnel.create", provider, row);
+    List<Integer> ports = pool.take(change, Region.get(sql, provider.regionId()), vms.size());
+    List<TunnelRecord> rows = new ArrayList<>();
+    vms.forEach(
+        (vm, target) -> {
+          long id = change.newId();
+          rows.add(
+              new TunnelRecord(
+                  id,
+                  provider.id(),
+                  provider.regionId(),
+                  vm,
+                  service,
+                  ports.get(rows.size()),
+                  target.localIp(),
+                  target.localPort(),
+                  target.host(),
+                  service.equals(SSH) ? label(vm, id) : get(sql, provider, vm, SSH).getLabel(),
+                  change.now()));
+        });
+    Batches.insert(sql, rows);
+    rows.forEach(row -> record(change, "tunnel.create", provider, row));
+  }
+
+  private static void update(Change change, Provider provider, TunnelRecord row, Target target) {
+    if (row.getService().equals(SSH) && !target.equals(targetOf(row))) {
+      // A service left at the old address would reach whichever VM inherits it.
+      Condition others = TUNNEL.VM_ID.eq(row.getVmId()).and(TUNNEL.SERVICE.ne(SSH));
+      for (TunnelRecord other : change.sql().fetch(TUNNEL, of(provider), others)) {
+        String ip =
+            other.getLocalIp().equals(row.getLocalIp()) ? target.localIp() : other.getLocalIp();
+        move(change, provider, other, new Target(ip, other.getLocalPort(), target.host()));
+      }
+    }
+    move(change, provider, row, target);
   }
 
   private static void move(Change change, Provider provider, TunnelRecord row, Target target) {
@@ -154,11 +171,15 @@ public final class Tunnels {
     }
   }
 
-  private void free(Change change, Provider provider, TunnelRecord row) {
-    record(change, "tunnel.delete", provider, row);
-    pool.release(change, row.getRegionId(), row.getRemotePort(), provider.id());
-    count(change, provider, -1, DSL.noCondition());
-    row.delete();
+  private void free(Change change, Provider provider, List<TunnelRecord> all) {
+    for (List<TunnelRecord> rows : Batches.of(all)) {
+      rows.forEach(row -> record(change, "tunnel.delete", provider, row));
+      List<Long> ids = rows.stream().map(TunnelRecord::getId).toList();
+      List<Integer> ports = rows.stream().map(TunnelRecord::getRemotePort).toList();
+      change.sql().deleteFrom(TUNNEL).where(TUNNEL.ID.in(ids)).execute();
+      pool.release(change, provider.regionId(), ports, provider.id());
+      count(change, provider, -rows.size(), DSL.noCondition());
+    }
   }
 
   private static boolean count(Change change, Provider provider, int step, Condition allowed) {

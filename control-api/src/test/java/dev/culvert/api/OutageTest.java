@@ -1,0 +1,37 @@
+package dev.culvert.api;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.culvert.api.testing.Engine;
+import dev.culvert.api.testing.Http;
+import dev.culvert.api.testing.Postgres;
+import dev.culvert.api.testing.TestApi;
+import dev.culvert.testing.Eventually;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Clock;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+
+class OutageTest {
+  @Test
+  void theApiSaysThatPostgresIsDeadAndCarriesOnWhenItIsBack(@TempDir Path folder)
+      throws IOException {
+    try (Postgres postgres = new Postgres(folder.resolve("postgres"));
+        TestApi api = new TestApi(Engine.environmentOf(postgres), folder, Clock.systemUTC())) {
+      Http acme = api.provider("acme");
+      int port = OnBothDatabases.allocate(acme, "vm");
+      acme.get("/readyz").ok();
+
+      postgres.kill();
+      acme.get("/readyz").refused(503, "database_unavailable");
+      acme.get("/v1/providers/me").refused(503, "database_unavailable");
+      acme.get("/healthz").ok();
+      assertThat(acme.get("/metrics").body()).contains("culvert_database_up 0.0");
+
+      postgres.start();
+      Eventually.holds(() -> acme.get("/readyz").ok());
+      Eventually.holds(() -> assertThat(OnBothDatabases.allocate(acme, "vm")).isEqualTo(port));
+    }
+  }
+}
