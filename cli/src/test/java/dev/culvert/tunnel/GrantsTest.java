@@ -8,6 +8,7 @@ import dev.culvert.client.Client;
 import dev.culvert.proto.config.RelayConfig;
 import dev.culvert.proto.web.WebServer;
 import dev.culvert.relay.Relay;
+import dev.culvert.relay.control.Control;
 import dev.culvert.relay.web.RelayWeb;
 import dev.culvert.testing.Eventually;
 import dev.culvert.testing.Ports;
@@ -15,6 +16,7 @@ import dev.culvert.testing.User;
 import dev.culvert.tunnel.Installation.Tenant;
 import java.io.IOException;
 import java.net.ServerSocket;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
@@ -159,7 +161,24 @@ class GrantsTest {
     Relay relay = site.relay("");
     site.follow(acme, "");
     site.session(acme.port());
-    assertThat(relay.isInTouch()).isFalse();
+    assertThat(relay.standing()).isEqualTo(Control.Standing.CACHED);
+  }
+
+  @Test
+  void aRelayNoticesThatItsTokenIsGoneAndTakesTheNewOne() throws IOException {
+    Relay relay = site.relay("");
+    String token = site.admin.post("/v1/relays/one/token", "").ok().get("token").asText();
+    Eventually.holds(() -> assertThat(relay.standing()).isEqualTo(Control.Standing.DISOWNED));
+    Files.writeString(site.folder.resolve("one.token"), token);
+    Eventually.holds(() -> assertThat(relay.standing()).isEqualTo(Control.Standing.CURRENT));
+  }
+
+  @Test
+  void aRenamedRegionGetsANewCertificate() throws IOException {
+    site.relay("");
+    site.admin.put("/v1/regions/eu", "{'host':'eu.test','port':" + rig.bindPort + "}").ok();
+    site.follow(acme, "transport.tls.serverName = 'eu.test'");
+    rig.logs.awaitLine("login to server success");
   }
 
   @Test

@@ -5,7 +5,6 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 import dev.culvert.proto.Version;
 import dev.culvert.proto.config.ControlConfig;
 import dev.culvert.proto.config.RelayConfig;
-import dev.culvert.proto.control.ApiClient;
 import dev.culvert.proto.control.ControlPlane;
 import dev.culvert.proto.control.RemoteControlPlane;
 import dev.culvert.proto.net.Network;
@@ -107,9 +106,9 @@ public final class Relay implements AutoCloseable {
     return listening && !closed.get();
   }
 
-  /** Whether its grants are current, and not only cached. */
-  public boolean isInTouch() {
-    return control != null && control.isInTouch();
+  /** A relay that stands alone is always current. */
+  public Control.Standing standing() {
+    return control == null ? Control.Standing.CURRENT : control.standing();
   }
 
   /** Ends every link and session, and returns once the ports are free. */
@@ -129,7 +128,7 @@ public final class Relay implements AutoCloseable {
   private static @Nullable ControlPlane planeOf(ControlConfig control) throws IOException {
     return control.url().isEmpty()
         ? null
-        : new RemoteControlPlane(new ApiClient(control.url(), control.token()));
+        : new RemoteControlPlane(control.url(), control.tokenFile());
   }
 
   @SuppressWarnings("AddressSelection") // one socket, one address

@@ -49,7 +49,8 @@ public final class Grants {
     return new Changes(
         cursorAt(sql, region, latest).orElseThrow(),
         full,
-        !full && seen == latest ? List.of() : read(sql, region, changed));
+        !full && seen == latest ? List.of() : read(sql, region, changed),
+        Region.get(sql, region).host());
   }
 
   /** Forgets old revisions, and the tombstones that only their cursors needed. */

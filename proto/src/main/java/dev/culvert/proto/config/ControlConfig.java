@@ -1,5 +1,7 @@
 package dev.culvert.proto.config;
 
+import static java.util.Objects.requireNonNullElse;
+
 import dev.culvert.proto.control.Credential;
 import java.nio.file.Path;
 import java.util.Objects;
@@ -10,14 +12,14 @@ import java.util.Objects;
  * @param url empty for a relay that stands alone
  * @param dataDir where the relay keeps its grants, its certificate and undelivered usage
  */
-public record ControlConfig(String url, Secret token, Path dataDir) {
+public record ControlConfig(String url, Path tokenFile, Path dataDir) {
   static ControlConfig read(Table control, AuthConfig auth) {
     Value url = control.get("url");
     Value tokenFile = control.get("tokenFile");
     Path dataDir =
         Objects.requireNonNullElse(control.get("dataDir").file(), Path.of("culvert-relay"));
     if (control.isEmpty()) {
-      return new ControlConfig("", new Secret(""), dataDir);
+      return new ControlConfig("", Path.of(""), dataDir);
     }
     if (!url.isSet()) {
       url.error("is missing: name the control API, as in https://api.example.org:8443");
@@ -30,6 +32,7 @@ public record ControlConfig(String url, Secret token, Path dataDir) {
       tokenFile.error(
           "must hold a relay's token, as `culvert relay add` printed it: it starts with cvr_");
     }
-    return new ControlConfig(url.text(), token, dataDir);
+    return new ControlConfig(
+        url.text(), requireNonNullElse(tokenFile.file(), Path.of("")), dataDir);
   }
 }

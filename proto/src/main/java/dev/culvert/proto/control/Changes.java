@@ -7,5 +7,6 @@ import java.util.List;
  *
  * @param cursor what to ask from next time
  * @param full whether these are all the grants, so that any other must go
+ * @param host the name by which clients dial the region
  */
-public record Changes(String cursor, boolean full, List<Grant> grants) {}
+public record Changes(String cursor, boolean full, List<Grant> grants, String host) {}

@@ -1,17 +1,37 @@
 package dev.culvert.proto.control;
 
+import dev.culvert.proto.config.Secret;
 import dev.culvert.proto.wire.Json;
 import java.io.IOException;
+import java.nio.file.Path;
 import java.security.Key;
 import java.security.cert.Certificate;
 
 /** A separate control API, called under a relay's token. */
-public record RemoteControlPlane(ApiClient api) implements ControlPlane {
+public final class RemoteControlPlane implements ControlPlane {
   private static final String ME = "/v1/relays/me";
+
+  private final Path tokenFile;
+  private volatile ApiClient api;
+  private Secret token;
+
+  public RemoteControlPlane(String url, Path tokenFile) throws IOException {
+    this.tokenFile = tokenFile;
+    token = Credential.read(tokenFile);
+    api = new ApiClient(url, token);
+  }
 
   @Override
   public Changes changes(String cursor) throws IOException {
-    return api.call("GET", ME + "/grants?cursor=" + ApiClient.escape(cursor), null, Changes.class);
+    try {
+      return api.call(
+          "GET", ME + "/grants?cursor=" + ApiClient.escape(cursor), null, Changes.class);
+    } catch (ApiException e) {
+      if (e.status() == 401) {
+        readTokenAgain();
+      }
+      throw e;
+    }
   }
 
   @Override
@@ -27,5 +47,14 @@ public record RemoteControlPlane(ApiClient api) implements ControlPlane {
   @Override
   public Certificate certify(Key key) throws IOException {
     return api.call("POST", ME + "/certificate", Json.write(key), Certificate.class);
+  }
+
+  /** So that a rotation needs no restart. */
+  private synchronized void readTokenAgain() throws IOException {
+    Secret next = Credential.read(tokenFile);
+    if (!next.equals(token)) {
+      api = new ApiClient(api.url(), next);
+      token = next;
+    }
   }
 }

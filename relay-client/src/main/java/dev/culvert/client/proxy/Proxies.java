@@ -42,6 +42,7 @@ import org.slf4j.LoggerFactory;
 public final class Proxies {
   private static final Logger log = LoggerFactory.getLogger(Proxies.class);
   private static final int MOST = 1 << 16;
+  private static final Duration FIRST_RETRY = Duration.ofMillis(250);
   private static final Duration RETRY = Duration.ofSeconds(5);
   private static final Duration DIAL_TIMEOUT = Duration.ofSeconds(10);
 
@@ -229,7 +230,9 @@ public final class Proxies {
         return;
       }
       phase = Phase.START_ERROR;
-      retry = loop.schedule(this::register, RETRY.toNanos(), NANOSECONDS);
+      // A tunnel that moves between hosts can find the old one a moment behind.
+      Duration wait = followed && news ? FIRST_RETRY : RETRY;
+      retry = loop.schedule(this::register, wait.toNanos(), NANOSECONDS);
       if (news) {
         log.warn("[{}] start error: {}", this, ThrottledLog.brief(error));
       }

@@ -13,10 +13,14 @@ import java.time.Duration;
 import java.time.Instant;
 import java.util.Base64;
 import java.util.List;
+import java.util.function.Supplier;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Has the API certify a key that never leaves this host: at each start, and then daily. */
+/**
+ * Has the API certify a key that never leaves this host: at each start, daily, and when the region
+ * is renamed.
+ */
 public final class Certificates {
   private static final Logger log = LoggerFactory.getLogger(Certificates.class);
 
@@ -28,9 +32,12 @@ public final class Certificates {
   private final ControlPlane plane;
   private final Path file;
   private final Listener listener;
+  private final Supplier<String> regionHost;
+  private String certifiedHost = "";
   private Instant due = Instant.MIN;
 
-  Certificates(ControlPlane plane, Path file, Listener listener) {
+  Certificates(ControlPlane plane, Path file, Supplier<String> regionHost, Listener listener) {
+    this.regionHost = regionHost;
     this.plane = plane;
     this.file = file;
     this.listener = listener;
@@ -48,12 +55,14 @@ public final class Certificates {
   }
 
   void renew() throws IOException {
-    if (Instant.now().isAfter(due)) {
+    String host = regionHost.get();
+    if (Instant.now().isAfter(due) || !host.equals(certifiedHost)) {
       KeyPair keys = Identity.newKeys();
       String publicKey = Base64.getEncoder().encodeToString(keys.getPublic().getEncoded());
       String chain = plane.certify(new ControlPlane.Key(publicKey)).chain();
       PrivateFiles.write(file, (Pem.text(List.of(keys.getPrivate())) + chain).getBytes(UTF_8));
       listener.use(Identity.read(file, file));
+      certifiedHost = host;
       due = Instant.now().plus(Duration.ofDays(1));
     }
   }

@@ -12,6 +12,15 @@ import org.jspecify.annotations.Nullable;
 
 /** Keeps a relay's grants and certificate current, and delivers its usage and health. */
 public final class Control implements AutoCloseable {
+  /** How far the relay's grants can be trusted. */
+  public enum Standing {
+    CURRENT,
+    /** The API is out of reach. */
+    CACHED,
+    /** The API refuses this relay's token, so no revocation reaches it. */
+    DISOWNED
+  }
+
   private final GrantFeed grants;
   private final UsageReports usage;
   private final HealthReports health;
@@ -31,7 +40,7 @@ public final class Control implements AutoCloseable {
     certificates =
         onIdentity == null
             ? null
-            : new Certificates(plane, dataDir.resolve("relay.pem"), onIdentity);
+            : new Certificates(plane, dataDir.resolve("relay.pem"), grants::host, onIdentity);
     usage = new UsageReports(plane, dataDir, providers.ledger());
   }
 
@@ -49,13 +58,12 @@ public final class Control implements AutoCloseable {
     chores.add(new Chore("deliver usage", Duration.ofSeconds(2), usage::deliver));
     chores.add(new Chore("report health", Duration.ofMillis(500), health::report));
     if (certificates != null) {
-      chores.add(new Chore("renew the certificate", Duration.ofSeconds(10), certificates::renew));
+      chores.add(new Chore("renew the certificate", Duration.ofSeconds(1), certificates::renew));
     }
   }
 
-  /** Whether the grants are current, and not only cached. */
-  public boolean isInTouch() {
-    return grants.isCurrent();
+  public Standing standing() {
+    return grants.standing();
   }
 
   /** Call it after the last session has ended, so that all usage is delivered or saved. */

@@ -1,5 +1,6 @@
 package dev.culvert.relay.control;
 
+import dev.culvert.proto.control.ApiException;
 import dev.culvert.proto.control.Changes;
 import dev.culvert.proto.control.ControlPlane;
 import dev.culvert.proto.control.Grant;
@@ -31,7 +32,8 @@ final class GrantFeed {
   private final Map<Long, Grant> grants = new HashMap<>();
   private String cursor = "";
   private boolean unsaved;
-  private volatile boolean current;
+  private volatile Control.Standing standing = Control.Standing.CACHED;
+  private volatile String host = "";
 
   GrantFeed(ControlPlane plane, Path cache, Providers providers) {
     this.plane = plane;
@@ -39,8 +41,13 @@ final class GrantFeed {
     this.providers = providers;
   }
 
-  boolean isCurrent() {
-    return current;
+  Control.Standing standing() {
+    return standing;
+  }
+
+  /** The name of the region, once the API has told it. */
+  String host() {
+    return host;
   }
 
   /** Returns whether there was a cache to start from. */
@@ -65,7 +72,8 @@ final class GrantFeed {
     try {
       changes = plane.changes(cursor);
     } catch (IOException | RuntimeException e) {
-      current = false;
+      boolean disowned = e instanceof ApiException refusal && refusal.status() == 401;
+      standing = disowned ? Control.Standing.DISOWNED : Control.Standing.CACHED;
       throw e;
     }
     if (changes.full()) {
@@ -77,7 +85,8 @@ final class GrantFeed {
     }
     changes.grants().forEach(this::apply);
     cursor = changes.cursor();
-    current = true;
+    host = changes.host();
+    standing = Control.Standing.CURRENT;
     unsaved |= changes.full() || !changes.grants().isEmpty();
     if (unsaved) {
       PrivateFiles.write(cache, Json.write(new Cache(List.copyOf(grants.values()))));

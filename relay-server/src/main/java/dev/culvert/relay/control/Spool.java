@@ -102,7 +102,7 @@ final class Spool implements AutoCloseable {
       try {
         plane.report(next);
       } catch (ApiException e) {
-        if (e.status() != 400 && e.status() != 422) {
+        if (!e.code().equals("invalid_field")) {
           throw e;
         }
         log.error("the control API will never take this usage ({}): {}", e.getMessage(), next);
@@ -135,9 +135,9 @@ final class Spool implements AutoCloseable {
     return batch;
   }
 
-  /** Not saved: after a crash the batch is sent again, which does no harm. */
-  private synchronized void acknowledge() {
+  private synchronized void acknowledge() throws IOException {
     batch = new Usage(batch.stream(), batch.sequence(), List.of());
+    save();
   }
 
   private void merge(Usage.Count count) {

@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import dev.culvert.proto.control.Health;
 import dev.culvert.relay.Relay;
+import dev.culvert.relay.control.Control;
 import dev.culvert.relay.provider.Provider;
 import dev.culvert.relay.provider.Providers;
 import dev.culvert.relay.provider.Totals;
@@ -48,7 +49,7 @@ final class Metrics {
         .forEach(binder -> binder.bindTo(registry));
     counter("logins.refused", Tags.of("provider", ""), providers, Providers::refusedStrangers);
     if (providers.areGranted()) {
-      gauge("control.up", Tags.empty(), () -> relay.isInTouch() ? 1 : 0);
+      gauge("control.up", Tags.empty(), () -> relay.standing() == Control.Standing.CURRENT ? 1 : 0);
       for (String state : List.of(Health.ONLINE, Health.OFFLINE, Health.PORT_UNAVAILABLE)) {
         gauge("tunnels", Tags.of("state", state), () -> tunnels(state));
       }

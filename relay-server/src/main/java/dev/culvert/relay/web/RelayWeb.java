@@ -3,9 +3,11 @@ package dev.culvert.relay.web;
 import dev.culvert.proto.web.Response;
 import dev.culvert.proto.web.Route;
 import dev.culvert.relay.Relay;
+import dev.culvert.relay.control.Control;
 import io.netty.handler.codec.http.HttpMethod;
 import io.netty.handler.codec.http.HttpResponseStatus;
 import java.util.List;
+import java.util.Locale;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
@@ -35,9 +37,12 @@ public final class RelayWeb {
     if (!relay.isServing()) {
       return Response.error(HttpResponseStatus.SERVICE_UNAVAILABLE, "the relay takes no logins");
     }
-    String grants =
-        !relay.providers().areGranted() ? "none" : relay.isInTouch() ? "current" : "cached";
-    return Response.json(Map.of("grants", grants));
+    if (relay.standing() == Control.Standing.DISOWNED) {
+      return Response.error(
+          HttpResponseStatus.SERVICE_UNAVAILABLE,
+          "the control API refuses the token in control.tokenFile");
+    }
+    return Response.json(Map.of("grants", relay.standing().name().toLowerCase(Locale.ROOT)));
   }
 
   private Response metrics() {
