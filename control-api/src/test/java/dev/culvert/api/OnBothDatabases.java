@@ -9,11 +9,11 @@ import dev.culvert.api.testing.Http;
 import dev.culvert.api.testing.TestApi;
 import dev.culvert.api.testing.TestClock;
 import dev.culvert.proto.config.Secret;
-import dev.culvert.proto.control.ApiClient;
 import dev.culvert.proto.control.ControlPlane;
 import dev.culvert.proto.control.Credential;
 import dev.culvert.proto.control.RemoteControlPlane;
 import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.sql.DriverManager;
 import java.util.ArrayList;
@@ -78,8 +78,10 @@ abstract class OnBothDatabases {
     return admin.as(issued.ok().get("token").asText());
   }
 
-  static ControlPlane plane(Http relay) throws IOException {
-    return new RemoteControlPlane(new ApiClient(relay.url(), new Secret(relay.token())));
+  ControlPlane plane(Http relay) throws IOException {
+    return new RemoteControlPlane(
+        relay.url(),
+        Files.writeString(Files.createTempFile(folder, "relay", ".token"), relay.token()));
   }
 
   static int allocate(Http provider, String vm) {

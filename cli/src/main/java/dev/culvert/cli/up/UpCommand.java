@@ -99,6 +99,8 @@ public final class UpCommand implements Callable<Integer> {
         file == null ? loader.relay("the defaults", Map.of()) : loader.relay(file);
     RelayConfig config = withFlags(loaded.config());
     refuseConflicts(config);
+    List<PortRange> allowed = loaded.config().allowPorts();
+    List<PortRange> pool = requireNonNullElse(ports, allowed.isEmpty() ? POOL : allowed);
     Lifetime lifetime = Lifetime.ofProcess();
     Logging.start(config.log());
     loaded.warnings().forEach(log::warn);
@@ -114,7 +116,7 @@ public final class UpCommand implements Callable<Integer> {
     try (FileChannel unusedClaim = claim(folder);
         ControlApi api = ControlApi.start(settings);
         Relay relay =
-            new Relay(config, planeOf(api, config, host), folder.path().resolve("relay"));
+            new Relay(config, planeOf(api, config, host, pool), folder.path().resolve("relay"));
         WebServer unusedWeb = WebServer.start(config.webServer(), RelayWeb.routes(relay))) {
       folder.announce(api.url());
       relay.start();
@@ -129,7 +131,7 @@ public final class UpCommand implements Callable<Integer> {
                 + ", port "
                 + config.bindPort()
                 + " for clients, "
-                + text(config.allowPorts())
+                + text(pool)
                 + " for users");
         ApiOptions.printPlaces(api, settings, out);
         printNextSteps(trial);
@@ -164,7 +166,7 @@ public final class UpCommand implements Callable<Integer> {
         base.log(),
         base.webServer(),
         base.transport(),
-        requireNonNullElse(ports, base.allowPorts().isEmpty() ? POOL : base.allowPorts()),
+        List.of(), // grants confine it, and a tunnel from an earlier pool must go on working
         base.maxPortsPerClient(),
         base.userConnTimeout(),
         base.detailedErrorsToClient(),
@@ -207,11 +209,11 @@ public final class UpCommand implements Callable<Integer> {
     return claim;
   }
 
-  private static ControlPlane planeOf(ControlApi api, RelayConfig config, String host)
-      throws IOException {
+  private static ControlPlane planeOf(
+      ControlApi api, RelayConfig config, String host, List<PortRange> pool) throws IOException {
     return api.localRelay(
         new RelayAddress(host, config.bindPort()),
-        config.allowPorts(),
+        pool,
         config.subDomainHost(),
         port -> Host.isFree(config.proxyBindAddr(), port));
   }

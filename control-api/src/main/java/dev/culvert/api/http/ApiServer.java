@@ -38,6 +38,7 @@ import org.eclipse.jetty.server.ServerConnector;
 import org.eclipse.jetty.server.SslConnectionFactory;
 import org.eclipse.jetty.util.Callback;
 import org.eclipse.jetty.util.ssl.SslContextFactory;
+import org.eclipse.jetty.util.thread.QueuedThreadPool;
 import org.jooq.exception.DataAccessException;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -47,6 +48,7 @@ import org.slf4j.LoggerFactory;
 public final class ApiServer implements AutoCloseable {
   private static final Logger LOG = LoggerFactory.getLogger(ApiServer.class);
   private static final Duration IDLE = Duration.ofSeconds(30);
+  private static final int MOST_THREADS = 640;
   private static final int MOST_CONNECTIONS = 4096;
 
   private final ThrottledLog outages = ThrottledLog.of(ApiServer.class);
@@ -68,9 +70,10 @@ public final class ApiServer implements AutoCloseable {
     jetty.setErrorHandler(ApiServer::refuseMalformed);
   }
 
-  public void bindPlain(String address, int port) throws IOException {
+  /** {@code proxied} says that strangers may come in by this port, without a header to show it. */
+  public void bindPlain(String address, int port, boolean proxied) throws IOException {
     plain = bind(new ServerConnector(jetty, 1, 1, http()), address, port);
-    plainIsLoopback = InetAddress.getByName(address).isLoopbackAddress();
+    plainIsLoopback = !proxied && InetAddress.getByName(address).isLoopbackAddress();
   }
 
   public void bindTls(String address, int port, Identity identity) throws IOException {
@@ -119,14 +122,11 @@ public final class ApiServer implements AutoCloseable {
     config.startup.showOldJavalinVersionWarning = false;
     config.startup.startupWatcherEnabled = false;
     config.http.prefer405over404 = true;
+    config.jetty.threadPool = new QueuedThreadPool(MOST_THREADS, 4);
     config.jetty.modifyServletContextHandler(
         context -> context.getServletHandler().setDecodeAmbiguousURIs(true));
     for (Route route : routes) {
-      Route.Handler guarded =
-          call -> {
-            gate.admit(call, route.access());
-            return route.handler().handle(call);
-          };
+      Route.Handler guarded = call -> gate.serve(call, route);
       // Left to itself, Javalin answers any HEAD with 200, whoever asks.
       for (String method :
           route.method().equals("GET") ? List.of("GET", "HEAD") : List.of(route.method())) {

@@ -76,7 +76,7 @@ public final class Call {
   }
 
   public byte[] bytes(int most) {
-    byte[] body = gate.uploading(caller, () -> read(most));
+    byte[] body = read(most);
     gate.identify(this); // or a body held back would outlast the revocation of its token
     return body;
   }

@@ -1,10 +1,10 @@
 package dev.culvert.api.http;
 
 import dev.culvert.proto.config.Secret;
+import java.io.IOException;
 import java.time.Clock;
 import java.util.HexFormat;
 import java.util.List;
-import java.util.function.Supplier;
 
 /** Decides who is calling, and whether they may, before anything else is looked at. */
 public final class Gate {
@@ -12,13 +12,13 @@ public final class Gate {
   private static final int RELAY_PER_MINUTE = 12_000;
   private static final int FAILURES_PER_MINUTE = 120;
   private static final int FAILURE_BURST = 200;
-  private static final int MOST_UPLOADS = 64;
+  private static final int MOST_AT_ONCE = 200;
 
   private final List<Feature> features;
   private final RateLimit callers;
   private final RateLimit relays;
   private final RateLimit failures;
-  private final Slots uploads = new Slots(MOST_UPLOADS, "requests at once");
+  private final Slots underWay = new Slots(MOST_AT_ONCE, "requests at once");
 
   public Gate(List<Feature> features, int requestsPerMinute, Clock clock) {
     this.features = features;
@@ -27,15 +27,22 @@ public final class Gate {
     failures = new RateLimit(FAILURES_PER_MINUTE, FAILURE_BURST, clock);
   }
 
-  void admit(Call call, Access access) {
+  Reply serve(Call call, Route route) throws IOException {
+    Access access = route.access();
     if (access == Access.PUBLIC || (access == Access.MONITOR && call.isLocal())) {
-      return;
+      return route.handler().handle(call);
     }
     Caller caller = authenticate(call);
     if (!access.admits(caller, call)) {
       throw new Problem(403, "forbidden", "the token of " + caller.label() + " may not do this");
     }
     call.admit(caller);
+    underWay.take(caller);
+    try {
+      return route.handler().handle(call);
+    } finally {
+      underWay.release(caller);
+    }
   }
 
   Caller authenticate(Call call) {
@@ -61,14 +68,5 @@ public final class Gate {
     throw failures.take(network)
         ? Problem.unauthorized()
         : Problem.tooMany("bad tokens from this address");
-  }
-
-  byte[] uploading(Caller caller, Supplier<byte[]> reader) {
-    uploads.take(caller);
-    try {
-      return reader.get();
-    } finally {
-      uploads.release(caller);
-    }
   }
 }

@@ -1,6 +1,7 @@
 package dev.culvert.api.provider;
 
 import static dev.culvert.api.schema.Tables.PROVIDER;
+import static dev.culvert.api.schema.Tables.PROVIDER_TOKEN;
 
 import dev.culvert.api.http.Call;
 import dev.culvert.api.http.Caller;
@@ -8,6 +9,7 @@ import dev.culvert.api.http.Form;
 import dev.culvert.api.http.Problem;
 import dev.culvert.api.schema.tables.records.ProviderRecord;
 import org.jooq.DSLContext;
+import org.jooq.impl.DSL;
 
 /** A provider, as other features need it. */
 public record Provider(long id, String name, long regionId, int maxTunnels) {
@@ -22,8 +24,15 @@ public record Provider(long id, String name, long regionId, int maxTunnels) {
 
   static ProviderRecord rowInPath(Call call, DSLContext sql) {
     if (call.caller().kind() == Caller.Kind.PROVIDER) {
-      // By id: since its token was checked, its name may have passed to another.
-      return sql.fetchOptional(PROVIDER, PROVIDER.ID.eq(call.caller().id()))
+      // Again, since the token may have been revoked or suspended while this call waited.
+      return sql.fetchOptional(
+              PROVIDER,
+              PROVIDER.ID.eq(call.caller().id()),
+              PROVIDER.SUSPENDED.eq(false),
+              DSL.exists(
+                  DSL.selectOne()
+                      .from(PROVIDER_TOKEN)
+                      .where(PROVIDER_TOKEN.HASH.eq(call.caller().tokenHash()))))
           .orElseThrow(Problem::unauthorized);
     }
     String name = call.path().text("provider", Form.NAME);

@@ -102,7 +102,13 @@ public final class Regions implements Feature {
         DEFAULT,
         Form.HOST.check("host", address.host()),
         address.port(),
-        SUBDOMAIN_HOST.check("subDomainHost", subdomainHost),
+        subdomainHost.isEmpty()
+            ? change
+                .sql()
+                .fetchOptional(REGION, REGION.NAME.eq(DEFAULT))
+                .map(row -> row.getSubdomainHost())
+                .orElse("")
+            : SUBDOMAIN_HOST.check("subDomainHost", subdomainHost),
         PORTS.check("ports", ports.isEmpty() ? DEFAULT_PORTS : ports),
         false);
   }

@@ -131,7 +131,7 @@ public final class RelayDesk implements Feature {
         relay.actor,
         change -> {
           RelayRecord row = relay.row(change.sql());
-          ledger.store(change, row.getId(), row.getRegionId(), usage);
+          ledger.store(change, row.getRegionId(), usage);
         });
   }
 

@@ -16,6 +16,7 @@ import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.locks.ReentrantLock;
 import java.util.function.Consumer;
 import java.util.function.Function;
+import java.util.stream.Stream;
 import org.flywaydb.core.Flyway;
 import org.jooq.DSLContext;
 import org.jooq.SQLDialect;
@@ -48,6 +49,10 @@ public final class Database implements AutoCloseable {
 
   // The row lock would do, but those who queue here hold no connection, and are served in order.
   private final ReentrantLock turn = new ReentrantLock(true);
+
+  // Each actor has one place in that queue, so one with many changes delays the others by only one.
+  private final List<ReentrantLock> places =
+      Stream.generate(() -> new ReentrantLock(true)).limit(256).toList();
 
   private Database(HikariDataSource connections, SQLDialect dialect, Clock clock) {
     this.connections = connections;
@@ -106,7 +111,17 @@ public final class Database implements AutoCloseable {
 
   /** Runs {@code work} wholly or, if it throws, not at all. */
   public <T> T change(Actor actor, Function<Change, T> work) {
-    awaitTurn();
+    ReentrantLock place = places.get(Math.floorMod(actor.name().hashCode(), places.size()));
+    acquire(place);
+    try {
+      return inTurn(actor, work);
+    } finally {
+      place.unlock();
+    }
+  }
+
+  private <T> T inTurn(Actor actor, Function<Change, T> work) {
+    acquire(turn);
     try {
       AtomicBoolean grantsChanged = new AtomicBoolean();
       T result =
@@ -154,9 +169,9 @@ public final class Database implements AutoCloseable {
     connections.close();
   }
 
-  private void awaitTurn() {
+  private static void acquire(ReentrantLock lock) {
     try {
-      if (!turn.tryLock(LOCK_SECONDS, SECONDS)) {
+      if (!lock.tryLock(LOCK_SECONDS, SECONDS)) {
         throw new DataAccessException("too many changes are waiting");
       }
     } catch (InterruptedException e) {

@@ -65,9 +65,9 @@ public final class Ledger implements Feature {
    * Passes over counts that are not of {@code region}: to refuse the batch would have the relay
    * repeat it for ever. A deleted tunnel still counts for its provider.
    */
-  public void store(Change change, long relay, long region, Usage usage) {
+  public void store(Change change, long region, Usage usage) {
     check(usage);
-    if (!isNew(change, relay, usage)) {
+    if (!isNew(change, usage)) {
       return;
     }
     DSLContext sql = change.sql();
@@ -152,14 +152,13 @@ public final class Ledger implements Feature {
     return Reply.ok(Reply.merge(sum, Map.of("days", days)));
   }
 
-  private static boolean isNew(Change change, long relay, Usage usage) {
-    UsageStreamRecord row =
-        new UsageStreamRecord(relay, usage.stream(), usage.sequence(), change.now());
+  private static boolean isNew(Change change, Usage usage) {
+    UsageStreamRecord row = new UsageStreamRecord(usage.stream(), usage.sequence(), change.now());
     return change
             .sql()
             .insertInto(USAGE_STREAM)
             .set(row)
-            .onConflict(USAGE_STREAM.RELAY_ID, USAGE_STREAM.STREAM)
+            .onConflict(USAGE_STREAM.STREAM)
             .doUpdate()
             .set(row)
             .where(USAGE_STREAM.LAST_SEQUENCE.lt(usage.sequence()))

@@ -125,11 +125,9 @@ create table tunnel_state (
 create index tunnel_state_by_relay on tunnel_state (relay_id);
 
 create table usage_stream (
-  relay_id bigint not null references relay (id) on delete cascade,
-  stream varchar(64) not null,
+  stream varchar(64) not null primary key,
   last_sequence bigint not null,
-  last_seen_at bigint not null,
-  primary key (relay_id, stream)
+  last_seen_at bigint not null
 );
 
 -- A provider's totals, kept beside its tunnels' so that a year is 365 rows to read.
