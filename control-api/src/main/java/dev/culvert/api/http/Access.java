@@ -6,6 +6,8 @@ import java.util.List;
 public enum Access {
   PUBLIC,
   OPERATOR,
+  /** An operator, or anybody else who has signed in. */
+  MEMBER,
   /** An operator, or anybody who calls the plain loopback port directly. */
   MONITOR,
   /** An operator, or the holder of an enrolment token. */
@@ -19,6 +21,7 @@ public enum Access {
     return switch (this) {
       case PUBLIC -> true;
       case OPERATOR, MONITOR -> operator;
+      case MEMBER -> operator || caller.kind() == Caller.Kind.MEMBER;
       case ENROLLER -> operator || caller.kind() == Caller.Kind.ENROLMENT;
       case OWNER ->
           operator

@@ -15,6 +15,8 @@ public record Caller(Kind kind, long id, String name, String tokenHash) {
   public enum Kind {
     ANYBODY,
     OPERATOR,
+    /** Somebody signed in who is no operator. The name is an email address. */
+    MEMBER,
     ENROLMENT,
     PROVIDER,
     RELAY
