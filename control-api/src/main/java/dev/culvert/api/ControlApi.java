@@ -9,6 +9,7 @@ import dev.culvert.api.http.Gate;
 import dev.culvert.api.http.Hosts;
 import dev.culvert.api.http.Problem;
 import dev.culvert.api.http.Route;
+import dev.culvert.api.job.Jobs;
 import dev.culvert.api.keys.Authority;
 import dev.culvert.api.keys.KeyFiles;
 import dev.culvert.api.keys.Vault;
@@ -64,6 +65,7 @@ public final class ControlApi implements AutoCloseable {
   private final List<Feature> features = new ArrayList<>();
   private final ApiServer server;
   private final RevisionWatch watch;
+  private final Jobs jobs;
   private final ScheduledExecutorService housekeeper =
       Executors.newSingleThreadScheduledExecutor(new DefaultThreadFactory("api-prune", true));
 
@@ -75,6 +77,7 @@ public final class ControlApi implements AutoCloseable {
     authority = Authority.open(database, vault, clock);
     adminToken = files.adminToken(settings.adminToken(), authority);
     watch = new RevisionWatch(database);
+    jobs = new Jobs(database, clock);
     monitor = new Monitor(database, features);
 
     Regions regions = new Regions(database, pool, settings.listen().publicHost(), clock);
@@ -93,6 +96,7 @@ public final class ControlApi implements AutoCloseable {
     features.add(new Admin(adminToken));
     features.add(new Documents(authority));
     features.add(monitor);
+    features.add(jobs);
     features.add(regions);
     features.add(providers);
     features.add(enrolments);
@@ -119,6 +123,7 @@ public final class ControlApi implements AutoCloseable {
     try {
       api = new ControlApi(settings, database, clock);
       api.listen();
+      api.jobs.start();
       api.housekeeper.scheduleWithFixedDelay(api::prune, 1, 10, MINUTES);
       return api;
     } catch (IOException | RuntimeException e) {
@@ -182,6 +187,10 @@ public final class ControlApi implements AutoCloseable {
     return features.stream().flatMap(feature -> feature.routes().stream()).toList();
   }
 
+  Jobs jobs() {
+    return jobs;
+  }
+
   void prune() {
     try {
       for (Feature feature : features) {
@@ -198,6 +207,7 @@ public final class ControlApi implements AutoCloseable {
   @Override
   public void close() {
     housekeeper.shutdownNow();
+    jobs.close();
     watch.close();
     server.close();
     monitor.close();

@@ -24,6 +24,7 @@ public final class Change {
   private final long firstId;
   private final Set<Long> stamped = new HashSet<>();
   private final List<AuditRecord> audits = new ArrayList<>();
+  private final List<Runnable> followers = new ArrayList<>();
   private long lastId;
   private boolean revised;
 
@@ -57,6 +58,15 @@ public final class Change {
   public void audit(String action, String subject, String detail) {
     audits.add(
         new AuditRecord(newId(), now, actor.name(), action, subject, actor.source(), detail));
+  }
+
+  /** Runs {@code follower}, which must not block, if this change commits. */
+  public void afterCommit(Runnable follower) {
+    followers.add(follower);
+  }
+
+  List<Runnable> followers() {
+    return followers;
   }
 
   /** Has the relays of the provider's region fetch its grant again. */

@@ -8,11 +8,11 @@ import com.zaxxer.hikari.HikariDataSource;
 import java.io.IOException;
 import java.sql.SQLException;
 import java.time.Clock;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Properties;
 import java.util.Set;
 import java.util.concurrent.CopyOnWriteArrayList;
-import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.locks.ReentrantLock;
 import java.util.function.Consumer;
 import java.util.function.Function;
@@ -123,18 +123,19 @@ public final class Database implements AutoCloseable {
   private <T> T inTurn(Actor actor, Function<Change, T> work) {
     acquire(turn);
     try {
-      AtomicBoolean grantsChanged = new AtomicBoolean();
+      List<Runnable> followers = new ArrayList<>();
       T result =
           sql.transactionResult(
               transaction -> {
                 Change change = new Change(transaction.dsl(), actor, clock);
                 T outcome = work.apply(change);
-                grantsChanged.set(change.finish());
+                if (change.finish()) {
+                  followers.addAll(grantListeners);
+                }
+                followers.addAll(change.followers());
                 return outcome;
               });
-      if (grantsChanged.get()) {
-        grantListeners.forEach(Runnable::run);
-      }
+      followers.forEach(Runnable::run);
       return result;
     } finally {
       turn.unlock();
