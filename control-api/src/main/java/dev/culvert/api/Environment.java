@@ -18,7 +18,7 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** Reads variables. An empty one counts as unset, and no error quotes a value. */
-record Environment(Map<String, String> variables) {
+public record Environment(Map<String, String> variables) {
   private static final Logger LOG = LoggerFactory.getLogger(Environment.class);
   private static final int SHORTEST_KEY = 16;
   private static final Pattern ASSIGNMENT =
@@ -26,7 +26,7 @@ record Environment(Map<String, String> variables) {
           "(?:export\\s+)?(\\w+)\\s*=\\s*(?:\"([^\"]*)\"|'([^']*)'|(?![\"'])(.*?))(?:\\s+#.*)?");
   private static final Pattern UNSUPPORTED =
       Pattern.compile(
-          "(SLACK|CLOUDFLARE|JWT|OIDC|EXPOSURE)_\\w+|REFRESH_TTL_DAYS|OPERATOR_EMAILS"
+          "(SLACK|JWT|OIDC)_\\w+|REFRESH_TTL_DAYS|OPERATOR_EMAILS"
               + "|ALLOWED_(EMAIL_DOMAIN|SLACK_TEAM_ID)");
 
   static Map<String, String> readFile(Path file) throws IOException {
@@ -45,11 +45,11 @@ record Environment(Map<String, String> variables) {
     return variables;
   }
 
-  String text(String name) {
+  public String text(String name) {
     return variables.getOrDefault(name, "").strip();
   }
 
-  Secret secret(String name) throws IOException {
+  public Secret secret(String name) throws IOException {
     String file = text(name + "_FILE");
     if (file.isEmpty()) {
       return new Secret(text(name));
@@ -82,7 +82,7 @@ record Environment(Map<String, String> variables) {
     return key;
   }
 
-  int number(String name, int fallback, int least, int most) throws IOException {
+  public int number(String name, int fallback, int least, int most) throws IOException {
     String text = text(name);
     if (text.isEmpty()) {
       return fallback;
@@ -94,7 +94,7 @@ record Environment(Map<String, String> variables) {
     return number;
   }
 
-  String url(String name) throws IOException {
+  public String url(String name) throws IOException {
     String text = text(name).replaceFirst("/+$", "");
     try {
       if (text.isEmpty() || (text.matches("https?://[^@?#]+") && new URI(text).getHost() != null)) {
@@ -113,7 +113,7 @@ record Environment(Map<String, String> variables) {
             .sorted()
             .toList();
     if (!names.isEmpty()) {
-      LOG.warn("this version has no sign-in and no exposures, so it does not use {}", names);
+      LOG.warn("this version has no sign-in, so it does not use {}", names);
     }
   }
 

@@ -1,5 +1,6 @@
 package dev.culvert.api;
 
+import dev.culvert.api.cloudflare.CloudflareSettings;
 import dev.culvert.api.http.TrustedProxies;
 import dev.culvert.api.store.DatabaseUrl;
 import dev.culvert.proto.config.Secret;
@@ -25,6 +26,7 @@ public record Settings(
     Secret masterKey,
     String baseUrl,
     TrustedProxies trustedProxies,
+    CloudflareSettings cloudflare,
     int requestsPerMinute,
     Duration usageRetention,
     Duration auditRetention) {
@@ -53,6 +55,7 @@ public record Settings(
         environment.key("CULVERT_MASTER_KEY", shared),
         environment.url("API_BASE_URL"),
         TrustedProxies.parse(environment.text("TRUSTED_PROXIES")),
+        CloudflareSettings.read(environment),
         environment.number("RATE_LIMIT_PER_MINUTE", 1200, 6, 6_000_000),
         Duration.ofDays(environment.number("USAGE_RETENTION_DAYS", 400, 1, 3650)),
         Duration.ofDays(environment.number("AUDIT_RETENTION_DAYS", 400, 1, 3650)));

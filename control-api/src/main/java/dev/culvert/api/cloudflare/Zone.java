@@ -1,0 +1,120 @@
+package dev.culvert.api.cloudflare;
+
+import java.util.List;
+import java.util.Map;
+import java.util.stream.Stream;
+
+/** The zone's DNS records. It writes and deletes none that lacks our {@link Mark}. */
+public final class Zone {
+  private final Transport transport;
+  private final String path;
+  private final Mark mark;
+
+  Zone(Transport transport, String zoneId, Mark mark) {
+    this.transport = transport;
+    this.path = "/zones/" + zoneId + "/dns_records";
+    this.mark = mark;
+  }
+
+  /** The records of exactly this name, of any type and whoever made them. */
+  public List<DnsRecord> named(String name) throws CloudflareException {
+    return list("name.exact", name);
+  }
+
+  /** Our records whose {@linkplain Mark#comment purpose} starts so. */
+  public List<DnsRecord> ours(String purposePrefix) throws CloudflareException {
+    String prefix = mark.comment(purposePrefix);
+    return list("comment.startswith", prefix).stream()
+        .filter(record -> record.comment().startsWith(prefix))
+        .toList();
+  }
+
+  /** No upsert: Cloudflare accepts a second A record beside the first, so list beforehand. */
+  public DnsRecord create(DnsRecord wanted) throws CloudflareException {
+    return DnsRecord.of(transport.call("create " + describe(wanted), "POST", path, body(wanted)));
+  }
+
+  public DnsRecord update(DnsRecord old, DnsRecord wanted) throws CloudflareException {
+    return DnsRecord.of(
+        transport.call("update " + describe(old), "PUT", pathOf(old), body(wanted)));
+  }
+
+  /** A record that is gone already counts as deleted. */
+  public void delete(DnsRecord record) throws CloudflareException {
+    try {
+      transport.call("delete " + describe(record), "DELETE", pathOf(record), null);
+    } catch (CloudflareException e) {
+      if (e.code() != CloudflareException.NO_SUCH_RECORD) {
+        throw e;
+      }
+    }
+  }
+
+  /** Deletes and then creates, wholly or not at all. With nothing to do it makes no call. */
+  public void batch(List<DnsRecord> deletes, List<DnsRecord> creates) throws CloudflareException {
+    List<String> names =
+        Stream.concat(creates.stream(), deletes.stream())
+            .map(DnsRecord::name)
+            .distinct()
+            .limit(3)
+            .toList();
+    if (!names.isEmpty()) {
+      transport.call(
+          "change the records of " + String.join(", ", names),
+          "POST",
+          path + "/batch",
+          Map.of(
+              "deletes", deletes.stream().map(record -> Map.of("id", marked(record).id())).toList(),
+              "posts", creates.stream().map(this::body).toList()));
+    }
+  }
+
+  /** Turns {@code present} into {@code wanted} in one batch, and leaves alone what matches. */
+  public void replace(List<DnsRecord> present, List<DnsRecord> wanted) throws CloudflareException {
+    batch(lacking(present, wanted), lacking(wanted, present));
+  }
+
+  private static List<DnsRecord> lacking(List<DnsRecord> records, List<DnsRecord> from) {
+    return records.stream().filter(record -> from.stream().noneMatch(record::matches)).toList();
+  }
+
+  private List<DnsRecord> list(String filter, String value) throws CloudflareException {
+    return transport
+        .list("list DNS records", path + "?" + filter + "=" + Transport.escape(value))
+        .stream()
+        .map(DnsRecord::of)
+        .distinct()
+        .toList();
+  }
+
+  private String pathOf(DnsRecord record) {
+    return path + "/" + Transport.escape(marked(record).id());
+  }
+
+  private Map<String, Object> body(DnsRecord record) {
+    return Map.of(
+        "type",
+        record.type(),
+        "name",
+        record.name(),
+        "content",
+        record.content(),
+        "proxied",
+        record.proxied(),
+        "ttl",
+        record.ttl(),
+        "comment",
+        marked(record).comment());
+  }
+
+  private DnsRecord marked(DnsRecord record) {
+    if (!mark.isOn(record)) {
+      throw new IllegalArgumentException(describe(record) + " is not this installation's");
+    }
+    return record;
+  }
+
+  private static String describe(DnsRecord record) {
+    return "the " + record.type() + " record of " + record.name();
+  }
+}
