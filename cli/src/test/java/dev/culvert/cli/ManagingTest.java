@@ -71,6 +71,7 @@ class ManagingTest {
           provider config a --host h&i | GET /v1/providers/a/frpc.toml?host=h%26i
           provider enrolment add --max-uses 3 | POST /v1/enrolments {"max_uses":3}
           tunnel add a v 10.0.0.2 --service w | PUT /v1/providers/a/tunnels/v/services/w {"local_ip":"10.0.0.2"}
+          region dns eu --remove | DELETE /v1/regions/eu/dns
           tunnel list | GET /v1/tunnels
           relay rotate r | POST /v1/relays/r/token {}
           region set eu eu.example --ports 1-2 | PUT /v1/regions/eu {"host":"eu.example","ports":"1-2"}
@@ -138,6 +139,24 @@ class ManagingTest {
     assertThat(file).hasContent("a'; $b");
     assertThat(PosixFilePermissions.toString(Files.getPosixFilePermissions(file)))
         .isEqualTo("rw-------");
+  }
+
+  @ParameterizedTest
+  @CsvSource({"ok, 0, Cloudflare has", "manual, 0, create these records", "failed, 1, it is taken"})
+  void regionDnsWaitsForTheOutcome(String last, int code, String expected) {
+    answers.add("{\"status\":\"pending\"}");
+    answers.add(
+        "{'status':'%s','error':'it is taken','records':[{'name':'eu.example.org'}]}"
+            .formatted(last)
+            .replace('\'', '"'));
+
+    Outcome outcome = run("region dns eu --ipv4 192.0.2.1");
+
+    assertThat(outcome.code()).isEqualTo(code);
+    assertThat(outcome.out() + outcome.err()).contains("eu.example.org", expected);
+    assertThat(requests)
+        .containsExactly(
+            "PUT /v1/regions/eu/dns {\"ipv4\":\"192.0.2.1\"}", "GET /v1/regions/eu/dns");
   }
 
   private Outcome run(String line) {

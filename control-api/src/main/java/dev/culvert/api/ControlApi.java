@@ -3,6 +3,8 @@ package dev.culvert.api;
 import static java.util.concurrent.TimeUnit.MINUTES;
 
 import dev.culvert.api.audit.AuditLog;
+import dev.culvert.api.cloudflare.Cloudflare;
+import dev.culvert.api.cloudflare.Mark;
 import dev.culvert.api.http.ApiServer;
 import dev.culvert.api.http.Feature;
 import dev.culvert.api.http.Gate;
@@ -19,6 +21,7 @@ import dev.culvert.api.provider.Enrolments;
 import dev.culvert.api.provider.ProviderTokens;
 import dev.culvert.api.provider.Providers;
 import dev.culvert.api.region.PortPool;
+import dev.culvert.api.region.RegionNames;
 import dev.culvert.api.region.Regions;
 import dev.culvert.api.relay.Grants;
 import dev.culvert.api.relay.RelayDesk;
@@ -80,6 +83,8 @@ public final class ControlApi implements AutoCloseable {
     jobs = new Jobs(database, clock);
     monitor = new Monitor(database, features);
 
+    Cloudflare cloudflare =
+        new Cloudflare(settings.cloudflare(), Mark.of(authority.fingerprint()), clock);
     Regions regions = new Regions(database, pool, settings.listen().publicHost(), clock);
     ProviderTokens tokens = new ProviderTokens(authority, vault);
     Enrolments enrolments = new Enrolments(database, authority, clock);
@@ -98,6 +103,7 @@ public final class ControlApi implements AutoCloseable {
     features.add(monitor);
     features.add(jobs);
     features.add(regions);
+    features.add(new RegionNames(database, regions, jobs, cloudflare));
     features.add(providers);
     features.add(enrolments);
     features.add(new TunnelRoutes(database, tunnels, tokens, presence));

@@ -29,6 +29,13 @@ public final class Zone {
         .toList();
   }
 
+  /** Our records with exactly this purpose. */
+  public List<DnsRecord> madeFor(String purpose) throws CloudflareException {
+    return ours(purpose).stream()
+        .filter(record -> record.comment().equals(mark.comment(purpose)))
+        .toList();
+  }
+
   /** No upsert: Cloudflare accepts a second A record beside the first, so list beforehand. */
   public DnsRecord create(DnsRecord wanted) throws CloudflareException {
     return DnsRecord.of(transport.call("create " + describe(wanted), "POST", path, body(wanted)));

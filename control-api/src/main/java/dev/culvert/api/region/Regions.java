@@ -23,9 +23,11 @@ import dev.culvert.proto.config.PortRange;
 import dev.culvert.proto.config.source.NumberRanges;
 import dev.culvert.proto.control.RelayAddress;
 import java.time.Clock;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.function.BiConsumer;
 import java.util.stream.Collectors;
 import org.jooq.Condition;
 import org.jooq.DSLContext;
@@ -51,6 +53,7 @@ public final class Regions implements Feature {
   private final PortPool pool;
   private final String publicHost;
   private final Clock clock;
+  private final List<BiConsumer<Change, Region>> listeners = new ArrayList<>();
 
   public Regions(Database database, PortPool pool, String publicHost, Clock clock) {
     this.database = database;
@@ -69,6 +72,11 @@ public final class Regions implements Feature {
             call -> Reply.ok(View.of(inPath(call, database.sql())))),
         Route.put("/v1/regions/{name}", Access.OPERATOR, this::put),
         Route.delete("/v1/regions/{name}", Access.OPERATOR, this::delete));
+  }
+
+  /** {@code listener} runs in the change that saves a region, or that is about to delete one. */
+  void onChange(BiConsumer<Change, Region> listener) {
+    listeners.add(listener);
   }
 
   /** The first region. If there is none, it is made on this machine until a relay says where. */
@@ -176,6 +184,7 @@ public final class Regions implements Feature {
             throw new Problem(
                 409, "region_in_use", "region " + region.name() + " still has providers or relays");
           }
+          listeners.forEach(listener -> listener.accept(change, region));
           sql.deleteFrom(REGION).where(REGION.ID.eq(region.id())).execute();
           change.audit("region.delete", region.name(), "");
         });
@@ -198,6 +207,7 @@ public final class Regions implements Feature {
       change.sql().insertInto(REGION).set(row).onConflict(REGION.ID).doUpdate().set(row).execute();
       pool.fit(change, region);
       change.regionChanged(id);
+      listeners.forEach(listener -> listener.accept(change, region));
       change.audit(
           old == null ? "region.create" : "region.update",
           name,
@@ -206,7 +216,7 @@ public final class Regions implements Feature {
     return region;
   }
 
-  private static Region inPath(Call call, DSLContext sql) {
+  static Region inPath(Call call, DSLContext sql) {
     String name = call.path().text("name", Form.NAME);
     return Region.find(sql, REGION.NAME.eq(name))
         .orElseThrow(() -> Problem.notFound("region " + name));

@@ -1,0 +1,283 @@
+package dev.culvert.api.region;
+
+import static dev.culvert.api.schema.Tables.REGION;
+import static dev.culvert.api.schema.Tables.REGION_DNS;
+import static dev.culvert.api.schema.Tables.RELAY;
+
+import dev.culvert.api.cloudflare.Cloudflare;
+import dev.culvert.api.cloudflare.CloudflareException;
+import dev.culvert.api.cloudflare.DnsRecord;
+import dev.culvert.api.http.Access;
+import dev.culvert.api.http.Call;
+import dev.culvert.api.http.Feature;
+import dev.culvert.api.http.Fields;
+import dev.culvert.api.http.Form;
+import dev.culvert.api.http.Hosts;
+import dev.culvert.api.http.Problem;
+import dev.culvert.api.http.Reply;
+import dev.culvert.api.http.Route;
+import dev.culvert.api.job.Job;
+import dev.culvert.api.job.Jobs;
+import dev.culvert.api.schema.tables.records.RegionDnsRecord;
+import dev.culvert.api.store.Actor;
+import dev.culvert.api.store.Change;
+import dev.culvert.api.store.Database;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.stream.Stream;
+import org.jooq.Condition;
+import org.jooq.DSLContext;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A region's host and wildcard in DNS. The database says where they should lead, and a stored job
+ * keeps Cloudflare so. Without Cloudflare, the operator is told which records to create.
+ */
+public final class RegionNames implements Feature {
+  private static final String JOB = "region-names";
+  private static final Duration RECHECK = Duration.ofMinutes(10);
+  private static final String MANUAL = "manual";
+  private static final String PENDING = "pending";
+  private static final String OK = "ok";
+  private static final String FAILED = "failed";
+  private static final Form IPV4 = new Form("an IPv4 address", text -> address(text, false));
+  private static final Form IPV6 = new Form("an IPv6 address", text -> address(text, true));
+
+  private final Database database;
+  private final Jobs jobs;
+  private final Cloudflare cloudflare;
+
+  public RegionNames(Database database, Regions regions, Jobs jobs, Cloudflare cloudflare) {
+    this.database = database;
+    this.jobs = jobs;
+    this.cloudflare = cloudflare;
+    regions.onChange(this::republish);
+    if (cloudflare.settings().isConfigured()) {
+      jobs.handle(JOB, this::run);
+    }
+  }
+
+  @Override
+  public List<Route> routes() {
+    String path = "/v1/regions/{name}/dns";
+    return List.of(
+        Route.put(path, Access.OPERATOR, this::put),
+        Route.get(
+            path,
+            Access.OPERATOR,
+            call -> database.read(sql -> show(sql, Regions.inPath(call, sql)))),
+        Route.delete(path, Access.OPERATOR, this::delete));
+  }
+
+  /** Has the region's names lead to these addresses, of which one may be empty. */
+  public void point(Change change, Region region, String ipv4, String ipv6) {
+    boolean managed = cloudflare.settings().isConfigured() || isManaged(change.sql(), region);
+    var row = new RegionDnsRecord(region.id(), ipv4, ipv6, managed ? PENDING : MANUAL, "", null);
+    change
+        .sql()
+        .insertInto(REGION_DNS)
+        .set(row)
+        .onConflict(REGION_DNS.REGION_ID)
+        .doUpdate()
+        .set(row)
+        .execute();
+    change.audit("region.dns", region.name(), "ipv4=%s ipv6=%s".formatted(ipv4, ipv6));
+    republish(change, region);
+  }
+
+  private Reply put(Call call) {
+    Fields body = call.body("ipv4", "ipv6");
+    List<String> given = List.of(body.text("ipv4", IPV4, ""), body.text("ipv6", IPV6, ""));
+    return database.change(
+        call.actor(),
+        change -> {
+          Region region = Regions.inPath(call, change.sql());
+          if (!hasName(region) && region.subdomainHost().isEmpty()) {
+            throw new Problem(
+                409,
+                "no_names",
+                "region "
+                    + region.name()
+                    + " has no name to publish: make its host a name, or set its subdomain_host");
+          }
+          List<String> addresses =
+              body.has("ipv4") || body.has("ipv6") ? given : knownAddresses(change.sql(), region);
+          point(change, region, first(addresses, false), first(addresses, true));
+          return show(change.sql(), region);
+        });
+  }
+
+  private Reply delete(Call call) {
+    database.apply(
+        call.actor(),
+        change -> {
+          Region region = Regions.inPath(call, change.sql());
+          republish(change, region);
+          if (change.sql().deleteFrom(REGION_DNS).where(of(region)).execute() > 0) {
+            change.audit("region.dns.delete", region.name(), "");
+          }
+        });
+    return Reply.DONE;
+  }
+
+  private Reply show(DSLContext sql, Region region) {
+    RegionDnsRecord row =
+        sql.fetchOptional(REGION_DNS, of(region))
+            .orElseThrow(() -> Problem.notFound("DNS set-up for region " + region.name()));
+    Long checkedAt = row.getCheckedAt();
+    return Reply.ok(
+        new View(
+            region.name(),
+            orNull(row.getIpv4()),
+            orNull(row.getIpv6()),
+            row.getStatus(),
+            orNull(row.getError()),
+            checkedAt == null ? null : Reply.time(checkedAt),
+            records(region, row).stream().map(RecordView::of).toList()));
+  }
+
+  private void republish(Change change, Region region) {
+    if (isManaged(change.sql(), region)) {
+      change
+          .sql()
+          .update(REGION_DNS)
+          .set(REGION_DNS.STATUS, PENDING)
+          .set(REGION_DNS.ERROR, "")
+          .where(of(region))
+          .execute();
+      jobs.add(change, JOB, region.name());
+    }
+  }
+
+  private Optional<Duration> run(Job job) throws IOException {
+    String name = job.subject();
+    List<DnsRecord> wanted = database.read(sql -> wanted(sql, name));
+    try {
+      var finding = NamePublisher.publish(cloudflare.zone(), job, purpose(name), wanted);
+      note(name, wanted, finding.fault().isEmpty() ? OK : FAILED, finding.fault());
+      return wanted.isEmpty() || finding.lasting() ? Optional.empty() : Optional.of(RECHECK);
+    } catch (CloudflareException e) {
+      note(name, wanted, e.isPassing() ? null : FAILED, String.valueOf(e.getMessage()));
+      if (e.retryAfter().isZero()) {
+        throw e;
+      }
+      return Optional.of(e.retryAfter());
+    }
+  }
+
+  /** A null {@code status} leaves the last one. What was found for an older wish is dropped. */
+  private void note(String name, List<DnsRecord> wanted, @Nullable String status, String error) {
+    database.apply(
+        Actor.SYSTEM,
+        change -> {
+          DSLContext sql = change.sql();
+          if (wanted(sql, name).equals(wanted)) {
+            var update = sql.update(REGION_DNS).set(REGION_DNS.ERROR, error);
+            if (status != null) {
+              update =
+                  update.set(REGION_DNS.STATUS, status).set(REGION_DNS.CHECKED_AT, change.now());
+            }
+            update
+                .where(
+                    REGION_DNS.REGION_ID.in(
+                        sql.select(REGION.ID).from(REGION).where(REGION.NAME.eq(name))))
+                .execute();
+          }
+        });
+  }
+
+  private List<DnsRecord> wanted(DSLContext sql, String name) {
+    return Region.find(sql, REGION.NAME.eq(name))
+        .flatMap(
+            region -> sql.fetchOptional(REGION_DNS, of(region)).map(row -> records(region, row)))
+        .orElse(List.of());
+  }
+
+  private List<DnsRecord> records(Region region, RegionDnsRecord row) {
+    String comment = cloudflare.mark().comment(purpose(region.name()));
+    String wildcard = region.hostname("*");
+    // A CNAME cannot lead to an address, so where the host is one, the wildcard holds it.
+    String holder = hasName(region) ? region.host() : wildcard;
+    List<DnsRecord> records = new ArrayList<>();
+    for (String address : List.of(row.getIpv4(), row.getIpv6())) {
+      if (!address.isEmpty() && !holder.isEmpty()) {
+        records.add(DnsRecord.address(holder, address, comment));
+      }
+    }
+    if (hasName(region) && !wildcard.isEmpty()) {
+      records.add(DnsRecord.alias(wildcard, region.host(), comment));
+    }
+    return records;
+  }
+
+  /** Those last asked for, or else the host if it is an address, or else the first relay's. */
+  private static List<String> knownAddresses(DSLContext sql, Region region) {
+    RegionDnsRecord row = sql.fetchOne(REGION_DNS, of(region));
+    if (row != null) {
+      return List.of(row.getIpv4(), row.getIpv6());
+    }
+    List<String> relays =
+        sql.select(RELAY.ADDRESS)
+            .from(RELAY)
+            .where(RELAY.REGION_ID.eq(region.id()))
+            .orderBy(RELAY.ID)
+            .limit(1)
+            .fetch(RELAY.ADDRESS);
+    return Stream.concat(Stream.of(region.host()), relays.stream())
+        .filter(host -> Hosts.address(host) != null)
+        .findFirst()
+        .map(List::of)
+        .orElseThrow(
+            () ->
+                Problem.invalid(
+                    "ipv4", "or ipv6 must be given: the relay's public address is not known"));
+  }
+
+  private static boolean isManaged(DSLContext sql, Region region) {
+    return sql.fetchExists(REGION_DNS, of(region), REGION_DNS.STATUS.ne(MANUAL));
+  }
+
+  private static boolean hasName(Region region) {
+    return Hosts.address(region.host()) == null;
+  }
+
+  private static Condition of(Region region) {
+    return REGION_DNS.REGION_ID.eq(region.id());
+  }
+
+  private static String purpose(String region) {
+    return "region " + region;
+  }
+
+  private static String first(List<String> addresses, boolean six) {
+    return addresses.stream().filter(text -> address(text, six) != null).findFirst().orElse("");
+  }
+
+  private static @Nullable String address(String text, boolean six) {
+    String address = Hosts.address(text);
+    return address != null && address.contains(":") == six ? address : null;
+  }
+
+  private static @Nullable String orNull(String text) {
+    return text.isEmpty() ? null : text;
+  }
+
+  private record View(
+      String region,
+      @Nullable String ipv4,
+      @Nullable String ipv6,
+      String status,
+      @Nullable String error,
+      @Nullable String checkedAt,
+      List<RecordView> records) {}
+
+  private record RecordView(String type, String name, String content, int ttl, boolean proxied) {
+    static RecordView of(DnsRecord record) {
+      return new RecordView(
+          record.type(), record.name(), record.content(), record.ttl(), record.proxied());
+    }
+  }
+}
