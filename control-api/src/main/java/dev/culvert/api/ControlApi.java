@@ -5,6 +5,8 @@ import static java.util.concurrent.TimeUnit.MINUTES;
 import dev.culvert.api.audit.AuditLog;
 import dev.culvert.api.cloudflare.Cloudflare;
 import dev.culvert.api.cloudflare.Mark;
+import dev.culvert.api.exposure.ExposureRoutes;
+import dev.culvert.api.exposure.Exposures;
 import dev.culvert.api.http.ApiServer;
 import dev.culvert.api.http.Feature;
 import dev.culvert.api.http.Gate;
@@ -96,6 +98,8 @@ public final class ControlApi implements AutoCloseable {
     Grants grants = new Grants(tokens, clock);
     relays = new Relays(database, regions, authority, presence, this::publicUrl);
     desk = new RelayDesk(database, authority, grants, watch, presence, ledger);
+    Exposures exposures = new Exposures(database, cloudflare, jobs, clock);
+    exposures.handleJobs();
     providers.beforeRemoval(tunnels::removeAll);
 
     features.add(new Admin(adminToken));
@@ -104,6 +108,7 @@ public final class ControlApi implements AutoCloseable {
     features.add(jobs);
     features.add(regions);
     features.add(new RegionNames(database, regions, jobs, cloudflare));
+    features.add(new ExposureRoutes(database, cloudflare, exposures, clock));
     features.add(providers);
     features.add(enrolments);
     features.add(new TunnelRoutes(database, tunnels, tokens, presence));

@@ -46,7 +46,11 @@ class BadInputTest extends OnBothDatabases {
             "local_port",
             "1",
             "vms",
-            "[]");
+            "[]",
+            "exposure_mode",
+            "'direct_dns'",
+            "service",
+            "'http://localhost'");
     int fields = 0;
     for (Route route : api.api.routes()) {
       JsonNode schema =

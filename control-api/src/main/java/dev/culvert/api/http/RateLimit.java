@@ -5,7 +5,7 @@ import java.util.LinkedHashMap;
 import java.util.Map;
 
 /** A token bucket for each key, in this process. The keys longest unseen are forgotten. */
-final class RateLimit {
+public final class RateLimit {
   private static final int MOST_KEYS = 20_000;
 
   private final Map<String, Bucket> buckets = new LinkedHashMap<>(16, 0.75f, true);
@@ -13,13 +13,13 @@ final class RateLimit {
   private final int burst;
   private final Clock clock;
 
-  RateLimit(int perMinute, int burst, Clock clock) {
+  public RateLimit(int perMinute, int burst, Clock clock) {
     this.perMilli = perMinute / 60_000.0;
     this.burst = burst;
     this.clock = clock;
   }
 
-  synchronized boolean take(String key) {
+  public synchronized boolean take(String key) {
     long now = clock.millis();
     Bucket last = buckets.getOrDefault(key, new Bucket(burst, now));
     double level = Math.min(burst, last.level + Math.max(0, now - last.time) * perMilli);

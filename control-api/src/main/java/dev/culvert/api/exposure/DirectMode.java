@@ -1,0 +1,22 @@
+package dev.culvert.api.exposure;
+
+import dev.culvert.api.cloudflare.DnsRecord;
+import dev.culvert.api.job.Job;
+import dev.culvert.api.schema.tables.records.ExposureRecord;
+import java.util.Optional;
+
+/** An A or AAAA record and nothing behind it. We never dial an address that a caller chose. */
+final class DirectMode implements Mode {
+  @Override
+  public DnsRecord configure(ExposureRecord exposure, String comment, Job job) {
+    return DnsRecord.address(exposure.getHostname(), exposure.getServerIp(), comment);
+  }
+
+  @Override
+  public Optional<String> verify(ExposureRecord exposure) {
+    return Optional.empty();
+  }
+
+  @Override
+  public void tearDown(Job job, long spared) {}
+}

@@ -1,0 +1,96 @@
+package dev.culvert.api.exposure;
+
+import static dev.culvert.api.schema.Tables.EXPOSURE;
+
+import dev.culvert.api.cloudflare.Cloudflare;
+import dev.culvert.api.http.Problem;
+import dev.culvert.api.job.Jobs;
+import dev.culvert.api.schema.tables.records.ExposureRecord;
+import dev.culvert.api.store.Actor;
+import dev.culvert.api.store.Change;
+import dev.culvert.api.store.Database;
+import java.time.Clock;
+import java.time.Duration;
+import java.util.Optional;
+import org.jooq.Condition;
+
+/** Changes what is wanted, and asks in the same transaction for the job that brings it about. */
+public final class Exposures {
+  private static final Duration REAPING = Duration.ofSeconds(5);
+
+  private final Database database;
+  private final Jobs jobs;
+  private final Clock clock;
+  private final Cloudflare cloudflare;
+
+  public Exposures(Database database, Cloudflare cloudflare, Jobs jobs, Clock clock) {
+    this.database = database;
+    this.jobs = jobs;
+    this.clock = clock;
+    this.cloudflare = cloudflare;
+  }
+
+  /** Has this process take its share of the jobs, if it can reach Cloudflare. */
+  public void handleJobs() {
+    if (cloudflare.settings().isConfigured()) {
+      jobs.handle(Reconciler.KIND, new Reconciler(database, cloudflare, clock));
+      jobs.recur("exposure.sweep", Sweep.INTERVAL, new Sweep(database, cloudflare, jobs));
+      jobs.recur("exposure.reap", REAPING, job -> reap());
+    }
+  }
+
+  /** A new exposure, to be filled in and given to {@link #request}. */
+  ExposureRecord draft(Change change, String name, String owner) {
+    String hostname = name + "." + cloudflare.settings().baseDomain();
+    Optional<String> claim = RelayNames.claimOn(change.sql(), hostname);
+    if (claim.isPresent()) {
+      throw new Problem(409, "name_taken", "name", claim.get());
+    }
+    ExposureRecord exposure = change.sql().newRecord(EXPOSURE);
+    exposure.setId(change.newId());
+    exposure.setName(name);
+    exposure.setHostname(hostname);
+    exposure.setOwner(owner);
+    exposure.setMode("");
+    exposure.setServerIp("");
+    exposure.setService("");
+    exposure.setCreatedAt(change.now());
+    exposure.setActiveMode("");
+    exposure.setTunnelId("");
+    return exposure;
+  }
+
+  /** Stores the exposure, and starts its verification afresh. */
+  void request(Change change, ExposureRecord exposure, String action) {
+    exposure.setRequestId(change.newId());
+    exposure.setRequestedAt(change.now());
+    exposure.setStatus(Verdicts.PENDING);
+    exposure.setError("");
+    exposure.store();
+    String target =
+        exposure.getMode().equals(Mode.DIRECT) ? exposure.getServerIp() : exposure.getService();
+    change.audit(action, exposure.getHostname(), exposure.getMode() + " to " + target);
+    jobs.add(change, Reconciler.KIND, exposure.getHostname());
+  }
+
+  void remove(Change change, ExposureRecord exposure, String reason) {
+    change.sql().deleteFrom(EXPOSURE).where(EXPOSURE.ID.eq(exposure.getId())).execute();
+    String action = exposure.getLeaseExpiresAt() == null ? "exposure.deleted" : "tunnel.stopped";
+    change.audit(action, exposure.getHostname(), "reason=" + reason);
+    jobs.add(change, Reconciler.KIND, exposure.getHostname());
+  }
+
+  private Optional<Duration> reap() {
+    Condition expired = EXPOSURE.LEASE_EXPIRES_AT.le(clock.millis());
+    if (database.sql().fetchExists(EXPOSURE, expired)) {
+      database.apply(
+          Actor.SYSTEM,
+          change ->
+              change
+                  .sql()
+                  .fetch(EXPOSURE, expired)
+                  .forEach(row -> remove(change, row, "lease_expired")));
+    }
+    return Optional.of(REAPING);
+  }
+}

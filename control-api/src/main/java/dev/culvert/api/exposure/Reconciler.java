@@ -1,0 +1,166 @@
+package dev.culvert.api.exposure;
+
+import static dev.culvert.api.schema.Tables.EXPOSURE;
+import static java.util.Objects.requireNonNull;
+
+import dev.culvert.api.cloudflare.Cloudflare;
+import dev.culvert.api.cloudflare.CloudflareException;
+import dev.culvert.api.cloudflare.DnsRecord;
+import dev.culvert.api.job.Job;
+import dev.culvert.api.schema.tables.records.ExposureRecord;
+import dev.culvert.api.store.Actor;
+import dev.culvert.api.store.Database;
+import java.io.IOException;
+import java.time.Clock;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+
+/**
+ * The one job of a hostname: makes Cloudflare hold what its exposure wants, or nothing if it has
+ * none. It starts from what Cloudflare lists, so creating, changing, checking, repairing and
+ * removing are the same steps, and no progress needs to be remembered.
+ */
+final class Reconciler implements Job.Handler {
+  static final String KIND = "exposure";
+
+  /** Starts the purpose in each record's comment. The exposure's id follows. */
+  static final String PURPOSE = "exposure ";
+
+  static final String TUNNELS_OFF =
+      "Cloudflare Tunnels are off: set EXPOSURE_CLOUDFLARE_TUNNEL_ENABLED=true, CLOUDFLARE_API_TOKEN,"
+          + " CLOUDFLARE_ZONE_ID, CLOUDFLARE_ACCOUNT_ID and CLOUDFLARE_BASE_DOMAIN on the control API";
+
+  private final Database database;
+  private final Cloudflare cloudflare;
+  private final Verdicts verdicts;
+  private final Map<String, Mode> modes = new HashMap<>();
+
+  Reconciler(Database database, Cloudflare cloudflare, Clock clock) {
+    this.database = database;
+    this.cloudflare = cloudflare;
+    verdicts = new Verdicts(database, clock);
+    modes.put(Mode.DIRECT, new DirectMode());
+    if (cloudflare.settings().tunnelsEnabled()) {
+      modes.put(Mode.TUNNEL, new TunnelMode(database, cloudflare));
+    }
+  }
+
+  @Override
+  public Optional<Duration> run(Job job) throws IOException {
+    ExposureRecord exposure =
+        database.sql().fetchOne(EXPOSURE, EXPOSURE.HOSTNAME.eq(job.subject()));
+    if (exposure == null) {
+      replace(job, records(job).stream().filter(this::isOurs).toList(), List.of());
+      for (Mode mode : modes.values()) {
+        mode.tearDown(job, 0);
+      }
+      return Optional.empty();
+    }
+    Duration wait;
+    try {
+      wait = publish(exposure, job);
+    } catch (CloudflareException e) {
+      String reason = String.valueOf(e.getMessage());
+      if (e.isPassing()) {
+        // An outage of Cloudflare's API says nothing of an exposure that was in order.
+        if (!exposure.getStatus().equals(Verdicts.OK)) {
+          verdicts.notYet(exposure, reason);
+        }
+      } else {
+        verdicts.failed(exposure, reason);
+        // The cause may be a quota, and what the hostname's last exposure left counts in it.
+        tearDown(job, exposure, true);
+      }
+      throw e;
+    }
+    tearDown(job, exposure, false);
+    return Optional.of(wait);
+  }
+
+  private Duration publish(ExposureRecord exposure, Job job) throws IOException {
+    String comment = cloudflare.mark().comment(PURPOSE + exposure.getId());
+    List<DnsRecord> present = records(job);
+    Optional<String> claim = RelayNames.claimOn(database.sql(), job.subject());
+    List<DnsRecord> own =
+        present.stream()
+            .filter(record -> claim.isEmpty() && record.comment().equals(comment))
+            .toList();
+    replace(job, present.stream().filter(this::isOurs).toList(), own);
+    exposure.setActiveMode(own.isEmpty() ? "" : modeOf(own.get(0)));
+
+    Optional<String> obstacle = claim.or(() -> foreign(present));
+    if (obstacle.isPresent() || !modes.containsKey(exposure.getMode())) {
+      return verdicts.failed(exposure, obstacle.orElse(TUNNELS_OFF));
+    }
+    Mode mode = requireNonNull(modes.get(exposure.getMode()));
+    DnsRecord wanted = mode.configure(exposure, comment, job);
+    Optional<String> fault = mode.verify(exposure);
+    if (fault.isPresent()
+        && !own.isEmpty()
+        && !exposure.getActiveMode().equals(exposure.getMode())) {
+      return verdicts.notYet(
+          exposure, fault.get() + "; until then " + exposure.getActiveMode() + " serves");
+    }
+    if (own.size() != 1 || !own.get(0).matches(wanted)) {
+      replace(job, own, List.of(wanted));
+      exposure.setActiveMode(exposure.getMode());
+      if (exposure.getStatus().equals(Verdicts.OK)) {
+        database.apply(
+            Actor.SYSTEM,
+            change ->
+                change.audit("exposure.drifted", job.subject(), "its DNS record was restored"));
+      }
+      List<DnsRecord> after = records(job);
+      if (after.size() != 1 || !after.get(0).matches(wanted)) {
+        fault =
+            Optional.of(
+                foreign(after).orElse("Cloudflare does not list the record as it was written"));
+      }
+    }
+    return fault.isPresent() ? verdicts.notYet(exposure, fault.get()) : verdicts.ok(exposure);
+  }
+
+  /** With {@code inDoubt}, where the name leads is unknown, so all of the exposure's own stays. */
+  private void tearDown(Job job, ExposureRecord exposure, boolean inDoubt) throws IOException {
+    for (var mode : modes.entrySet()) {
+      boolean used =
+          inDoubt || List.of(exposure.getMode(), exposure.getActiveMode()).contains(mode.getKey());
+      mode.getValue().tearDown(job, used ? exposure.getId() : 0);
+    }
+  }
+
+  private List<DnsRecord> records(Job job) throws IOException {
+    return cloudflare.zone().named(job.subject()).stream()
+        .filter(record -> record.routes() || record.type().equals("NS") || isOurs(record))
+        .toList();
+  }
+
+  private void replace(Job job, List<DnsRecord> present, List<DnsRecord> wanted)
+      throws IOException {
+    if (!present.equals(wanted)) {
+      job.hold();
+      cloudflare.zone().replace(present, wanted);
+    }
+  }
+
+  private Optional<String> foreign(List<DnsRecord> records) {
+    return records.stream()
+        .filter(record -> !isOurs(record))
+        .findFirst()
+        .map(
+            record ->
+                "%s already has a record of type %s that no exposure made: remove it, or choose another name"
+                    .formatted(record.name(), record.type()));
+  }
+
+  private boolean isOurs(DnsRecord record) {
+    return record.comment().startsWith(cloudflare.mark().comment(PURPOSE));
+  }
+
+  private static String modeOf(DnsRecord record) {
+    return record.type().equals("CNAME") ? Mode.TUNNEL : Mode.DIRECT;
+  }
+}

@@ -1,0 +1,76 @@
+package dev.culvert.api.exposure;
+
+import static dev.culvert.api.schema.Tables.EXPOSURE;
+
+import dev.culvert.api.schema.tables.records.ExposureRecord;
+import dev.culvert.api.store.Actor;
+import dev.culvert.api.store.Database;
+import java.time.Clock;
+import java.time.Duration;
+
+/** Stores what a check has found. Each verdict returns the wait until the next check. */
+record Verdicts(Database database, Clock clock) {
+  static final String PENDING = "pending";
+  static final String OK = "ok";
+  static final String FAILED = "failed";
+
+  private static final long PATIENCE_MILLIS = Duration.ofMinutes(5).toMillis();
+  private static final int LONGEST_ERROR = 1000;
+
+  // A check is five calls at most. With each status spaced by its count, all checks together stay
+  // under 750 of the 1,200 calls that Cloudflare allows in five minutes.
+  private static final long SPACING_SECONDS = 5;
+
+  Duration ok(ExposureRecord exposure) {
+    store(exposure, OK, "");
+    return Duration.ofSeconds(Math.max(300, SPACING_SECONDS * count(OK)));
+  }
+
+  Duration failed(ExposureRecord exposure, String reason) {
+    store(exposure, FAILED, reason);
+    return Duration.ofSeconds(Math.max(60, 2 * SPACING_SECONDS * count(FAILED)));
+  }
+
+  /** For a fault that may pass: a new request has five minutes to get over it. */
+  Duration notYet(ExposureRecord exposure, String reason) {
+    long age = clock.millis() - exposure.getRequestedAt();
+    if (!exposure.getStatus().equals(PENDING) || age >= PATIENCE_MILLIS) {
+      return failed(exposure, reason);
+    }
+    store(exposure, PENDING, reason);
+    long wait =
+        Math.max(2000 + Math.min(age / 4, 18_000), SPACING_SECONDS * 1000 * (count(PENDING) - 1));
+    return Duration.ofMillis(Math.min(wait, PATIENCE_MILLIS - age));
+  }
+
+  private long count(String status) {
+    return database.sql().fetchCount(EXPOSURE, EXPOSURE.STATUS.eq(status));
+  }
+
+  private void store(ExposureRecord exposure, String status, String reason) {
+    String error = reason.substring(0, Math.min(reason.length(), LONGEST_ERROR));
+    database.apply(
+        Actor.SYSTEM,
+        change -> {
+          var row = EXPOSURE.ID.eq(exposure.getId());
+          change
+              .sql()
+              .update(EXPOSURE)
+              .set(EXPOSURE.ACTIVE_MODE, exposure.getActiveMode())
+              .where(row)
+              .execute();
+          int stored =
+              change
+                  .sql()
+                  .update(EXPOSURE)
+                  .set(EXPOSURE.STATUS, status)
+                  .set(EXPOSURE.ERROR, error)
+                  .set(EXPOSURE.CHECKED_AT, change.now())
+                  .where(row, EXPOSURE.REQUEST_ID.eq(exposure.getRequestId()))
+                  .execute();
+          if (stored == 1 && !status.equals(exposure.getStatus())) {
+            change.audit("exposure." + status, exposure.getHostname(), error);
+          }
+        });
+  }
+}

@@ -1,0 +1,200 @@
+package dev.culvert.api;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import dev.culvert.api.cloudflare.Mark;
+import dev.culvert.api.http.ApiServer;
+import dev.culvert.api.http.Caller;
+import dev.culvert.api.http.Feature;
+import dev.culvert.api.http.Gate;
+import dev.culvert.api.testing.FakeCloudflare.Fault;
+import dev.culvert.api.testing.Http;
+import dev.culvert.api.testing.TestApi;
+import dev.culvert.proto.config.Secret;
+import io.micrometer.core.instrument.simple.SimpleMeterRegistry;
+import java.io.IOException;
+import java.util.List;
+import java.util.stream.IntStream;
+import org.junit.jupiter.api.Test;
+
+class ExposuresTest extends WithCloudflare {
+  private static final String LEASE = "{'service':'http://localhost:3000'}";
+
+  @Test
+  void aTunnelIsPendingUntilItsConnectorComesAndFailsAfterFiveMinutes() throws Exception {
+    admin.put(APP, TUNNEL).ok();
+    pass(0);
+    expect("pending", "inactive");
+    String token = admin.get(APP + "/token").ok().get("token").asText();
+    assertThat(token).isEqualTo(cloudflare.tunnels().get(0).token());
+    assertThat(dump().toString()).doesNotContain(token);
+    pass(299);
+    expect("pending", "inactive");
+    pass(1);
+    expect("failed", "inactive");
+    assertThat(admin.get("/metrics").body()).contains("culvert_exposures{status=\"failed\"} 1.0");
+    connect("degraded");
+    pass(60);
+    expect("ok", "");
+    connect("down");
+    pass(300);
+    expect("failed", "down");
+  }
+
+  @Test
+  void theOldPathServesUntilTheNewOneIsVerified() {
+    admin.put(APP, DIRECT).ok();
+    pass(0);
+    admin.put(APP, TUNNEL).ok();
+    pass(300);
+    assertThat(expect("failed", "direct_dns serves").get("active_mode").asText())
+        .isEqualTo("direct_dns");
+    assertThat(cloudflare.lines()).containsExactly(A_RECORD);
+    connect("healthy");
+    pass(60);
+    expectTunnel();
+
+    cloudflare.failWhen(call -> call.endsWith("/batch"), Fault.FORBIDDEN);
+    admin.put(APP, "{'exposure_mode':'direct_dns','server_ip':'2001:DB8::1'}").ok();
+    pass(0);
+    expect("failed", "CLOUDFLARE_API_TOKEN");
+    assertThat(cloudflare.lines()).containsExactly(cname());
+    cloudflare.heal();
+    pass(2);
+    assertThat(cloudflare.lines()).containsExactly("AAAA app.example.org 2001:db8::1");
+    assertThat(cloudflare.tunnels()).isEmpty();
+    admin.get(APP + "/token").refused(409, "not_ready");
+  }
+
+  @Test
+  void driftIsRepairedButNothingForeignIsTouched() {
+    admin.put(APP, DIRECT).ok();
+    pass(0);
+    cloudflare.editRecord(cloudflare.records().get(0).id(), "content", "192.0.2.99");
+    pass(300);
+    assertThat(cloudflare.lines()).containsExactly(A_RECORD);
+    assertThat(column(admin.get("/v1/audit"), "action")).contains("exposure.drifted");
+
+    cloudflare.removeRecord(cloudflare.records().get(0).id());
+    var foreign = cloudflare.addRecord("A", "app.example.org", "192.0.2.50", "");
+    pass(300);
+    expect("failed", "no exposure made");
+    admin.put(APP, TUNNEL).ok();
+    pass(0);
+    assertThat(cloudflare.tunnels()).isEmpty();
+    admin.delete(APP).ok();
+    pass(600);
+    assertThat(cloudflare.records()).containsExactly(foreign);
+  }
+
+  @Test
+  void relaysKeepTheirNames() {
+    admin.put("/v1/exposures/eu", DIRECT).refused(409, "name_taken");
+    admin.put(APP, DIRECT).ok();
+    pass(0);
+    admin.put("/v1/regions/eu", "{'subdomain_host':'example.org'}").ok();
+    admin.put("/v1/exposures/vm", DIRECT).refused(409, "name_taken");
+    pass(300);
+    expect("failed", "region eu");
+    assertThat(cloudflare.lines()).doesNotContain(A_RECORD);
+  }
+
+  @Test
+  void theSweepRemovesOnlyOurOrphans() {
+    Mark mark = Mark.of(api.api.fingerprint());
+    Mark other = Mark.of("another installation");
+    admin.put(APP, DIRECT).ok();
+    cloudflare.addRecord("A", "lost.example.org", "192.0.2.3", mark.comment("exposure 900"));
+    cloudflare.addTunnel(mark.tunnelName("gone.example.org_901"));
+    cloudflare.addRecord("A", "their.example.org", "192.0.2.4", other.comment("exposure 900"));
+    String theirs = cloudflare.addTunnel(other.tunnelName("gone.example.org_901"));
+    pass(600);
+    assertThat(cloudflare.lines())
+        .containsExactlyInAnyOrder(A_RECORD, "A their.example.org 192.0.2.4");
+    assertThat(cloudflare.tunnels()).singleElement().matches(tunnel -> tunnel.id().equals(theirs));
+  }
+
+  @Test
+  void leasesAreLimitedRenewedAndReaped() {
+    JsonNode made =
+        admin.post("/v1/exposures", "{'name':'app','service':'http://localhost:3000'}").ok();
+    assertThat(made.get("lease_seconds").asInt()).isEqualTo(60);
+    assertThat(
+            IntStream.range(0, 8)
+                .parallel()
+                .mapToObj(i -> admin.post("/v1/exposures", LEASE).status()))
+        .containsExactlyInAnyOrder(201, 201, 201, 201, 409, 409, 409, 409);
+    admin.put(APP, DIRECT).refused(409, "name_taken");
+    pass(40);
+    assertThat(cloudflare.tunnels()).hasSize(5);
+    admin.post(APP + "/heartbeat", "").ok();
+    pass(20);
+    assertThat(cloudflare.lines()).containsExactly(cname());
+    connect("healthy");
+    pass(40);
+    admin.post(APP + "/heartbeat", "").refused(404, "not_found");
+    expectNothing();
+    assertThat(admin.get("/v1/audit").body())
+        .contains("tunnel.created", "tunnel.stopped", "lease_expired");
+  }
+
+  @Test
+  void aMemberReachesOnlyItsOwnAndInheritsNoTunnel() throws IOException {
+    Feature members =
+        new Feature() {
+          @Override
+          public Caller identify(Secret token) {
+            return new Caller(
+                Caller.Kind.MEMBER, 1, token.reveal() + "@example.org", token.reveal());
+          }
+        };
+    Gate gate = new Gate(List.of(members), 600_000, clock);
+    try (var door =
+        new ApiServer(
+            api.api.routes(), gate, api.settings.trustedProxies(), new SimpleMeterRegistry())) {
+      door.bindPlain("127.0.0.1", 0, false);
+      door.start();
+      Http first = new Http("http://127.0.0.1:" + door.plainPort(), "first");
+      Http second = first.as("second");
+      first.put(APP, TUNNEL).ok();
+      pass(0);
+      String token = first.get(APP + "/token").ok().get("token").asText();
+      assertThat(column(second.get("/v1/exposures"), "name")).isEmpty();
+      second.get(APP).refused(404, "not_found");
+      second.get(APP + "/token").refused(404, "not_found");
+      second.post(APP + "/heartbeat", "").refused(404, "not_found");
+      second.delete(APP).refused(404, "not_found");
+      second.put(APP, DIRECT).refused(409, "name_taken");
+      admin.get(APP + "/token").refused(403, "forbidden");
+      assertThat(column(admin.get("/v1/exposures"), "owner")).containsExactly("first@example.org");
+
+      cloudflare.failWhen(call -> true, Fault.SERVER_ERROR);
+      first.delete(APP).ok();
+      second.put(APP, TUNNEL).ok();
+      pass(0);
+      second.get(APP + "/token").refused(409, "not_ready");
+      cloudflare.heal();
+      pass(10);
+      assertThat(cloudflare.lines()).containsExactly(cname());
+      assertThat(second.get(APP + "/token").ok().get("token").asText()).isNotEqualTo(token);
+    }
+  }
+
+  @Test
+  void whatIsOffSaysWhatToSet() throws IOException {
+    var pangolin = admin.put(APP, "{'exposure_mode':'pangolin_tunnel'}");
+    pangolin.refusedFor("exposure_mode");
+    assertThat(pangolin.body()).contains("culvert connector");
+    admin.put(APP, "{'exposure_mode':'direct_dns'}").refusedFor("server_ip");
+    environment.remove("EXPOSURE_CLOUDFLARE_TUNNEL_ENABLED");
+    TestApi off = another();
+    assertThat(off.admin.put(APP, TUNNEL).refused(501, "not_enabled").body())
+        .contains("EXPOSURE_CLOUDFLARE_TUNNEL_ENABLED");
+    off.admin.post("/v1/exposures", LEASE).refused(501, "not_enabled");
+  }
+
+  private void connect(String status) {
+    cloudflare.setStatus(cloudflare.tunnels().get(0).id(), status);
+  }
+}
