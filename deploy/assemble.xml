@@ -19,7 +19,7 @@
     </sequential>
   </macrodef>
 
-  <target name="distribution" depends="clean, bin, lib, examples, archives">
+  <target name="distribution" depends="clean, bin, lib, examples, compose, archives">
     <touch file="${stamp}"/>
   </target>
 
@@ -74,6 +74,10 @@
     <copy todir="${home}/examples">
       <fileset dir="examples"/>
     </copy>
+  </target>
+
+  <target name="compose">
+    <copy file="compose/compose.yaml" todir="${home}/compose"/>
   </target>
 
   <!-- Without archives Culvert only starts more slowly, so the build goes on if this fails. -->

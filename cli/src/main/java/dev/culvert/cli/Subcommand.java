@@ -2,6 +2,9 @@ package dev.culvert.cli;
 
 import dev.culvert.cli.agent.AgentCommand;
 import dev.culvert.cli.manage.AuditCommand;
+import dev.culvert.cli.manage.ConnectorCommand;
+import dev.culvert.cli.manage.ExposeCommand;
+import dev.culvert.cli.manage.ExposureCommand;
 import dev.culvert.cli.manage.ProviderCommand;
 import dev.culvert.cli.manage.RegionCommand;
 import dev.culvert.cli.manage.RelayCommand;
@@ -27,6 +30,9 @@ enum Subcommand {
   TUNNEL("Manage the public ports of VMs."),
   RELAY("Manage relays."),
   REGION("Manage regions."),
+  EXPOSURE("Manage the hostnames that are published through Cloudflare."),
+  EXPOSE("Publish a local port through a Cloudflare Tunnel."),
+  CONNECTOR("Run cloudflared or newt on this host."),
   AUDIT("Show who changed what.");
 
   private final String summary;
@@ -56,6 +62,9 @@ enum Subcommand {
       case TUNNEL -> TunnelCommand.create(out);
       case RELAY -> RelayCommand.create(out);
       case REGION -> RegionCommand.create(out);
+      case EXPOSURE -> ExposureCommand.create(out);
+      case EXPOSE -> ExposeCommand.create(out);
+      case CONNECTOR -> ConnectorCommand.create(out);
       case AUDIT -> AuditCommand.create(out);
     };
   }

@@ -73,6 +73,10 @@ class ManagingTest {
           tunnel add a v 10.0.0.2 --service w | PUT /v1/providers/a/tunnels/v/services/w {"local_ip":"10.0.0.2"}
           region dns eu --remove | DELETE /v1/regions/eu/dns
           tunnel list | GET /v1/tunnels
+          exposure set a --mode direct_dns --server-ip ::1 | PUT /v1/exposures/a {"exposure_mode":"direct_dns","server_ip":"::1"}
+          exposure list | GET /v1/exposures
+          exposure show a | GET /v1/exposures/a
+          exposure remove a | DELETE /v1/exposures/a
           relay rotate r | POST /v1/relays/r/token {}
           region set eu eu.example --ports 1-2 | PUT /v1/regions/eu {"host":"eu.example","ports":"1-2"}
           """)

@@ -48,6 +48,18 @@ final class Api {
     this.env = env;
   }
 
+  /** For a command whose own flags have other names. */
+  Api(
+      Map<String, String> env,
+      @Nullable String url,
+      @Nullable Path tokenFile,
+      @Nullable Path dataDir) {
+    this(env);
+    this.url = url;
+    this.tokenFile = tokenFile;
+    this.dataDir = dataDir;
+  }
+
   /** The path under {@code /v1} with these segments. */
   static String path(String... segments) {
     StringBuilder path = new StringBuilder("/v1");
@@ -78,6 +90,11 @@ final class Api {
 
   Document send(String method, String target, @Nullable Document body) throws IOException {
     return Document.parse(call(method, target, body));
+  }
+
+  /** As {@link #send}, but a refusal stays an {@link ApiException}, for the caller to weigh. */
+  Document attempt(String method, String target) throws IOException {
+    return Document.parse(client().call(method, target, null));
   }
 
   byte[] download(String target) throws IOException {

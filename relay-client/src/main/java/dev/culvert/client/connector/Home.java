@@ -1,0 +1,77 @@
+package dev.culvert.client.connector;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import dev.culvert.proto.file.PrivateFiles;
+import java.io.IOException;
+import java.io.StringReader;
+import java.io.StringWriter;
+import java.nio.file.Files;
+import java.nio.file.NoSuchFileException;
+import java.nio.file.Path;
+import java.util.Map;
+import java.util.Properties;
+
+/**
+ * What a host keeps of one connector: its login in the folder's {@code .env}, and the rest in a
+ * private folder beside that.
+ */
+public record Home(Path folder, Kind kind) {
+  /** The saved login, with {@code given} in place of the values that it has. */
+  public Login login(Map<String, String> given) throws IOException {
+    Map<String, String> values = envFile().read();
+    values.putAll(given);
+    return new Login(kind, values);
+  }
+
+  public void save(Login login) throws IOException {
+    PrivateFiles.folder(folder);
+    envFile().set(login.variables());
+  }
+
+  public void clearLogin() throws IOException {
+    envFile().remove(kind.variables());
+    Files.deleteIfExists(file("newt.json"));
+  }
+
+  /** The choices that it was last enabled with. */
+  public Properties choices() throws IOException {
+    Properties choices = new Properties();
+    choices.load(new StringReader(read("choices")));
+    return choices;
+  }
+
+  public void saveChoices(Properties choices) throws IOException {
+    StringWriter text = new StringWriter();
+    choices.store(text, null);
+    write("choices", text.toString());
+  }
+
+  EnvFile envFile() {
+    return new EnvFile(folder.resolve(".env"));
+  }
+
+  Path own() {
+    return folder.resolve("." + kind.profile());
+  }
+
+  Path file(String name) {
+    return own().resolve(name);
+  }
+
+  /** An absent file is empty. */
+  String read(String name) throws IOException {
+    try {
+      return new String(Files.readAllBytes(file(name)), UTF_8);
+    } catch (NoSuchFileException e) {
+      return "";
+    } catch (IOException e) {
+      throw new IOException("cannot read " + file(name) + ": " + PrivateFiles.reason(e), e);
+    }
+  }
+
+  void write(String name, String text) throws IOException {
+    PrivateFiles.folder(own());
+    PrivateFiles.write(file(name), text.getBytes(UTF_8));
+  }
+}
