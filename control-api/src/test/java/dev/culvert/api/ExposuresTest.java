@@ -3,6 +3,8 @@ package dev.culvert.api;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import dev.culvert.api.cloudflare.Cloudflare;
+import dev.culvert.api.cloudflare.CloudflareTunnels;
 import dev.culvert.api.cloudflare.Mark;
 import dev.culvert.api.http.ApiServer;
 import dev.culvert.api.http.Caller;
@@ -86,6 +88,27 @@ class ExposuresTest extends WithCloudflare {
     admin.delete(APP).ok();
     pass(600);
     assertThat(cloudflare.records()).containsExactly(foreign);
+  }
+
+  @Test
+  void aChangedIngressAndADeletedTunnelAreRestored() throws IOException {
+    cloudflare.setStatusOfNewTunnels("healthy");
+    admin.put(APP, TUNNEL).ok();
+    pass(0);
+    String id = cloudflare.tunnels().get(0).id();
+    new Cloudflare(api.settings.cloudflare(), Mark.of("the dashboard"), clock)
+        .tunnels()
+        .configure(id, CloudflareTunnels.rules("app.example.org", "http://elsewhere"));
+    pass(300);
+    expectTunnel();
+
+    cloudflare.setStatusOfNewTunnels("inactive");
+    cloudflare.removeTunnel(id);
+    pass(300);
+    expect("failed", "current token");
+    assertThat(cloudflare.lines()).containsExactly(cname());
+    assertThat(admin.get(APP + "/token").ok().get("token").asText())
+        .isEqualTo(cloudflare.tunnels().get(0).token());
   }
 
   @Test
@@ -175,9 +198,16 @@ class ExposuresTest extends WithCloudflare {
       pass(0);
       second.get(APP + "/token").refused(409, "not_ready");
       cloudflare.heal();
-      pass(10);
+      pass(12);
       assertThat(cloudflare.lines()).containsExactly(cname());
       assertThat(second.get(APP + "/token").ok().get("token").asText()).isNotEqualTo(token);
+
+      for (int i = 0; i < 20; i++) {
+        first.put(APP + i, DIRECT).ok();
+      }
+      first.put(APP + "x", DIRECT).refused(429, "rate_limited");
+      pass(6);
+      first.put(APP + "x", DIRECT).refused(409, "too_many_exposures");
     }
   }
 
