@@ -5,6 +5,9 @@ import dev.culvert.cli.manage.AuditCommand;
 import dev.culvert.cli.manage.ConnectorCommand;
 import dev.culvert.cli.manage.ExposeCommand;
 import dev.culvert.cli.manage.ExposureCommand;
+import dev.culvert.cli.manage.LoginCommand;
+import dev.culvert.cli.manage.LogoutCommand;
+import dev.culvert.cli.manage.PersonCommand;
 import dev.culvert.cli.manage.ProviderCommand;
 import dev.culvert.cli.manage.RegionCommand;
 import dev.culvert.cli.manage.RelayCommand;
@@ -26,6 +29,9 @@ enum Subcommand {
   CLIENT("Run or manage a client, in place of frpc."),
   AGENT("Give each VM that dc-agent provisions a tunnel."),
   API("Run the control API alone."),
+  LOGIN("Sign in."),
+  LOGOUT("Sign out."),
+  PERSON("Manage the people who have signed in."),
   PROVIDER("Manage providers and their tokens."),
   TUNNEL("Manage the public ports of VMs."),
   RELAY("Manage relays."),
@@ -58,6 +64,9 @@ enum Subcommand {
       case SERVER -> ServerCommand.create(out);
       case CLIENT -> ClientCommand.create(out);
       case AGENT -> AgentCommand.create(out);
+      case LOGIN -> LoginCommand.create(out);
+      case LOGOUT -> LogoutCommand.create(out);
+      case PERSON -> PersonCommand.create(out);
       case PROVIDER -> ProviderCommand.create(out);
       case TUNNEL -> TunnelCommand.create(out);
       case RELAY -> RelayCommand.create(out);

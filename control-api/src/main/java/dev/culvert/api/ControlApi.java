@@ -29,6 +29,9 @@ import dev.culvert.api.relay.Grants;
 import dev.culvert.api.relay.RelayDesk;
 import dev.culvert.api.relay.Relays;
 import dev.culvert.api.relay.RevisionWatch;
+import dev.culvert.api.signin.People;
+import dev.culvert.api.signin.SignIn;
+import dev.culvert.api.signin.SignInSettings;
 import dev.culvert.api.store.Actor;
 import dev.culvert.api.store.Database;
 import dev.culvert.api.store.DatabaseUrl;
@@ -102,7 +105,13 @@ public final class ControlApi implements AutoCloseable {
     exposures.handleJobs();
     providers.beforeRemoval(tunnels::removeAll);
 
+    SignInSettings signIn = settings.signIn();
+    People people = new People(database, signIn, files.jwtSecret(signIn.jwtSecret()), clock);
+
     features.add(new Admin(adminToken));
+    features.add(people);
+    features.add(
+        new SignIn(database, signIn, people, settings.requestsPerMinute(), this::publicUrl, clock));
     features.add(new Documents(authority));
     features.add(monitor);
     features.add(jobs);

@@ -14,20 +14,13 @@ import java.util.List;
 import java.util.Map;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /** Reads variables. An empty one counts as unset, and no error quotes a value. */
 public record Environment(Map<String, String> variables) {
-  private static final Logger LOG = LoggerFactory.getLogger(Environment.class);
   private static final int SHORTEST_KEY = 16;
   private static final Pattern ASSIGNMENT =
       Pattern.compile(
           "(?:export\\s+)?(\\w+)\\s*=\\s*(?:\"([^\"]*)\"|'([^']*)'|(?![\"'])(.*?))(?:\\s+#.*)?");
-  private static final Pattern UNSUPPORTED =
-      Pattern.compile(
-          "(SLACK|JWT|OIDC)_\\w+|REFRESH_TTL_DAYS|OPERATOR_EMAILS"
-              + "|ALLOWED_(EMAIL_DOMAIN|SLACK_TEAM_ID)");
 
   static Map<String, String> readFile(Path file) throws IOException {
     Map<String, String> variables = new HashMap<>();
@@ -104,17 +97,6 @@ public record Environment(Map<String, String> variables) {
       // Refused below, with the other malformed ones.
     }
     throw new IOException(name + " must be a URL such as https://relay.example.org:8443");
-  }
-
-  void warnOfUnsupported() {
-    List<String> names =
-        variables.keySet().stream()
-            .filter(name -> UNSUPPORTED.matcher(name).matches() && !text(name).isEmpty())
-            .sorted()
-            .toList();
-    if (!names.isEmpty()) {
-      LOG.warn("this version has no sign-in, so it does not use {}", names);
-    }
   }
 
   private static String contentOf(Path file) throws IOException {

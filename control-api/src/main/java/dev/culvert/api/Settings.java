@@ -2,6 +2,7 @@ package dev.culvert.api;
 
 import dev.culvert.api.cloudflare.CloudflareSettings;
 import dev.culvert.api.http.TrustedProxies;
+import dev.culvert.api.signin.SignInSettings;
 import dev.culvert.api.store.DatabaseUrl;
 import dev.culvert.proto.config.Secret;
 import java.io.IOException;
@@ -24,6 +25,7 @@ public record Settings(
     @Nullable DatabaseUrl database,
     Secret adminToken,
     Secret masterKey,
+    SignInSettings signIn,
     String baseUrl,
     TrustedProxies trustedProxies,
     CloudflareSettings cloudflare,
@@ -46,13 +48,13 @@ public record Settings(
     Secret url = environment.secret("DATABASE_URL");
     DatabaseUrl database = url.isEmpty() ? null : DatabaseUrl.parse(url);
     boolean shared = database != null && !database.isSqlite();
-    environment.warnOfUnsupported();
     return new Settings(
         dataDir,
         listen.checked(),
         database,
         environment.key("CULVERT_ADMIN_TOKEN", shared),
         environment.key("CULVERT_MASTER_KEY", shared),
+        SignInSettings.read(environment, shared),
         environment.url("API_BASE_URL"),
         TrustedProxies.parse(environment.text("TRUSTED_PROXIES")),
         CloudflareSettings.read(environment),

@@ -51,6 +51,7 @@ class BadInputTest extends OnBothDatabases {
             "'direct_dns'",
             "service",
             "'http://localhost'");
+    String token = "'" + "a".repeat(43) + "'";
     int fields = 0;
     for (Route route : api.api.routes()) {
       JsonNode schema =
@@ -64,7 +65,9 @@ class BadInputTest extends OnBothDatabases {
       String path = fill(route.path());
       for (var field : schema.get("properties").properties()) {
         Map<String, String> body = new HashMap<>();
-        schema.path("required").forEach(name -> body.put(name.asText(), valid.get(name.asText())));
+        schema
+            .path("required")
+            .forEach(name -> body.put(name.asText(), valid.getOrDefault(name.asText(), token)));
         for (String value : HOSTILE) {
           body.put(field.getKey(), value);
           String culprit =

@@ -21,7 +21,17 @@ import org.junit.jupiter.api.Test;
 /** Walks the route table, so a new route is held to these rules without a new test. */
 class IsolationTest extends OnBothDatabases {
   private static final Set<String> OPEN =
-      Set.of("/healthz", "/readyz", "/metrics", "/openapi.json", "/v1/ca.pem");
+      Set.of(
+          "/healthz",
+          "/readyz",
+          "/metrics",
+          "/openapi.json",
+          "/v1/ca.pem",
+          "/v1/auth/start",
+          "/v1/auth/callback",
+          "/v1/auth/exchange",
+          "/v1/auth/refresh",
+          "/v1/auth/logout");
 
   @Test
   void aStrangerGets401BeforeAnythingElseIsLookedAt() {

@@ -31,6 +31,7 @@ class SettingsTest {
             export DATABASE_URL="postgres://me:p%%40s+s@db:5433/culvert?sslmode=require" # another
             CULVERT_ADMIN_TOKEN='fedcba9876543210#'
             CULVERT_MASTER_KEY_FILE=%s
+            JWT_SECRET=0123456789abcdef0123456789abcdef
             USAGE_RETENTION_DAYS=1
             """
                 .formatted(key));
@@ -72,7 +73,7 @@ class SettingsTest {
           .hasMessageContaining("cannot listen on 127.0.0.1:" + busy.getLocalPort());
       assertThat(Ports.isListening(plain)).isFalse();
     }
-    for (String name : List.of("master.key", "admin.token", "culvert.db")) {
+    for (String name : List.of("master.key", "admin.token", "jwt.secret", "culvert.db")) {
       assertThat(Files.getPosixFilePermissions(folder.resolve(name)))
           .isEqualTo(PosixFilePermissions.fromString("rw-------"));
     }

@@ -18,23 +18,27 @@ import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.ScopeType;
 
-/** The control API that flags, the environment or a data folder point to, in that order. */
+/**
+ * The control API that flags, the environment, a sign-in or a data folder point to, in that order.
+ */
 final class Api {
   private final Map<String, String> env;
   private @Nullable ApiClient client;
+  private @Nullable Login login;
 
   @Option(
       names = "--api",
       paramLabel = "URL",
       scope = ScopeType.INHERIT,
-      description = "The control API. Default: CULVERT_API, or the one that runs on this host.")
+      description = "The control API. Default: CULVERT_API, that of your sign-in, or this host's.")
   private @Nullable String url;
 
   @Option(
       names = "--token-file",
       paramLabel = "FILE",
       scope = ScopeType.INHERIT,
-      description = "Holds your token. Default: CULVERT_TOKEN or CULVERT_TOKEN_FILE.")
+      description =
+          "Holds your token. Default: CULVERT_TOKEN, CULVERT_TOKEN_FILE, or your sign-in.")
   private @Nullable Path tokenFile;
 
   @Option(
@@ -73,6 +77,10 @@ final class Api {
     return path.toString();
   }
 
+  static String canonical(String url) {
+    return url.strip().replaceFirst("/+$", "");
+  }
+
   /** Adds a parameter to {@code target}, unless its value is null. */
   static String query(String target, String name, @Nullable String value) {
     return value == null
@@ -94,7 +102,7 @@ final class Api {
 
   /** As {@link #send}, but a refusal stays an {@link ApiException}, for the caller to weigh. */
   Document attempt(String method, String target) throws IOException {
-    return Document.parse(client().call(method, target, null));
+    return Document.parse(authorized(method, target, null));
   }
 
   byte[] download(String target) throws IOException {
@@ -119,9 +127,26 @@ final class Api {
 
   private byte[] call(String method, String target, @Nullable Document body) throws IOException {
     try {
-      return client().call(method, target, body == null ? null : body.json().getBytes(UTF_8));
+      return authorized(method, target, body == null ? null : body.json().getBytes(UTF_8));
     } catch (ApiException refusal) {
       throw new Failure(LogLine.escape(String.valueOf(refusal.getMessage())));
+    }
+  }
+
+  /** A refused request has changed nothing, so it can be sent again under a fresh token. */
+  private synchronized byte[] authorized(String method, String target, byte @Nullable [] json)
+      throws IOException {
+    // The first renewal may only pick up another command's token, which has since expired too.
+    for (int renewals = 0; ; renewals++) {
+      try {
+        return client().call(method, target, json);
+      } catch (ApiException refusal) {
+        if (refusal.status() != 401 || login == null || renewals == 2) {
+          throw refusal;
+        }
+        login = LoginFile.of(env).renew(login);
+        client = login.client();
+      }
     }
   }
 
@@ -138,10 +163,16 @@ final class Api {
     }
     String named = url != null ? url : dataDir != null ? "" : variable("CULVERT_API");
     Secret token = givenToken();
+    Login kept = token == null && dataDir == null ? LoginFile.of(env).read() : null;
+    if (kept != null && (named.isEmpty() || canonical(named).equals(kept.api()))) {
+      login = kept;
+      return kept.client();
+    }
     if (!named.isEmpty()) {
       // This host's admin token goes only to this host's API.
       if (token == null) {
-        throw new Failure("no token: set CULVERT_TOKEN, or name a file with --token-file");
+        throw new Failure(
+            "no token: set CULVERT_TOKEN, name a file with --token-file, or sign in to this API with 'culvert login'");
       }
       return new ApiClient(named, token);
     }

@@ -160,6 +160,7 @@ public final class ApiServer implements AutoCloseable {
     }
     http.status(reply.status()).contentType(reply.type()).result(reply.body());
     http.header("Cache-Control", "no-store").header("X-Content-Type-Options", "nosniff");
+    reply.headers().forEach(http::header);
     if (reply.status() == 401) {
       http.header("WWW-Authenticate", "Bearer");
     } else if (reply.status() == 429 || reply.status() == 503) {

@@ -14,6 +14,7 @@ import java.net.InetAddress;
 import java.net.URLDecoder;
 import java.time.Duration;
 import java.util.HashMap;
+import java.util.HexFormat;
 import java.util.Map;
 
 /** One request. Read its body before starting a change, since a caller may send it slowly. */
@@ -45,12 +46,23 @@ public final class Call {
     return new Actor(caller.label(), NetUtil.toAddressString(source));
   }
 
+  /** What limits by address count by: an IPv4 address, or an IPv6 /64. */
+  public String network() {
+    byte[] address = source.getAddress();
+    return HexFormat.of().formatHex(address, 0, Math.min(address.length, 8));
+  }
+
   public Fields path() {
     return Fields.ofText(http.pathParamMap());
   }
 
   /** The query, which must have no fields but the {@code known}. */
   public Fields query(String... known) {
+    return openQuery().only(known);
+  }
+
+  /** The query, whatever its fields. */
+  public Fields openQuery() {
     Map<String, String> values = new HashMap<>();
     for (String pair : requireNonNullElse(http.queryString(), "").split("&", -1)) {
       String[] sides = pair.split("=", 2);
@@ -62,7 +74,7 @@ public final class Call {
         throw new Problem(400, "malformed_request", "the query holds a stray %");
       }
     }
-    return Fields.ofText(values).only(known);
+    return Fields.ofText(values);
   }
 
   /** For a list with no filters. */
@@ -77,7 +89,9 @@ public final class Call {
 
   public byte[] bytes(int most) {
     byte[] body = read(most);
-    gate.identify(this); // or a body held back would outlast the revocation of its token
+    if (caller.kind() != Caller.Kind.ANYBODY) {
+      gate.identify(this); // or a body held back would outlast the revocation of its token
+    }
     return body;
   }
 
@@ -110,10 +124,6 @@ public final class Call {
     String scheme = "Bearer ";
     boolean bearer = header.regionMatches(true, 0, scheme, 0, scheme.length());
     return new Secret(bearer ? header.substring(scheme.length()).strip() : "");
-  }
-
-  InetAddress source() {
-    return source;
   }
 
   boolean isLocal() {

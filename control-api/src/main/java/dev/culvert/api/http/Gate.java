@@ -3,7 +3,6 @@ package dev.culvert.api.http;
 import dev.culvert.proto.config.Secret;
 import java.io.IOException;
 import java.time.Clock;
-import java.util.HexFormat;
 import java.util.List;
 
 /** Decides who is calling, and whether they may, before anything else is looked at. */
@@ -63,9 +62,7 @@ public final class Gate {
         return caller;
       }
     }
-    byte[] address = call.source().getAddress();
-    String network = HexFormat.of().formatHex(address, 0, Math.min(address.length, 8)); // IPv6: /64
-    throw failures.take(network)
+    throw failures.take(call.network())
         ? Problem.unauthorized()
         : Problem.tooMany("bad tokens from this address");
   }

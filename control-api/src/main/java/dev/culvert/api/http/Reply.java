@@ -8,15 +8,24 @@ import com.fasterxml.jackson.databind.ObjectMapper;
 import com.fasterxml.jackson.databind.PropertyNamingStrategies;
 import com.fasterxml.jackson.databind.json.JsonMapper;
 import java.time.Instant;
+import java.util.Map;
 
 /** An answer, whole. */
 @SuppressWarnings("ArrayRecordComponent") // written once, and never compared
-public record Reply(int status, String type, byte[] body) {
+public record Reply(int status, String type, byte[] body, Map<String, String> headers) {
   public static final String JSON = "application/json";
   public static final Reply DONE = new Reply(204, JSON, new byte[0]);
 
   private static final ObjectMapper MAPPER =
       JsonMapper.builder().propertyNamingStrategy(PropertyNamingStrategies.SNAKE_CASE).build();
+
+  public Reply(int status, String type, byte[] body) {
+    this(status, type, body, Map.of());
+  }
+
+  public static Reply redirect(String url) {
+    return new Reply(302, "text/plain", new byte[0], Map.of("Location", url));
+  }
 
   public static Reply ok(Object value) {
     return json(200, JSON, value);

@@ -15,6 +15,7 @@ import java.util.HexFormat;
 public record KeyFiles(Path folder) {
   public static final String ADMIN_TOKEN = "admin.token";
   private static final String MASTER_KEY = "master.key";
+  private static final String JWT_SECRET = "jwt.secret";
 
   /** A new key is no use once the database {@code hasSealed} anything. */
   public Secret masterKey(Secret given, boolean hasSealed) throws IOException {
@@ -28,6 +29,20 @@ public record KeyFiles(Path folder) {
           "the database needs its master key: restore " + file + ", or set CULVERT_MASTER_KEY");
     }
     return keep(file, new Secret(HexFormat.of().formatHex(Keys.random(32))));
+  }
+
+  public Secret jwtSecret(Secret given) throws IOException {
+    Path file = folder.resolve(JWT_SECRET);
+    if (!given.isEmpty()) {
+      return given;
+    } else if (!Files.exists(file)) {
+      return keep(file, new Secret(HexFormat.of().formatHex(Keys.random(32))));
+    }
+    Secret kept = Credential.read(file);
+    if (kept.reveal().length() < 32) {
+      throw new IOException(file + " holds under 32 characters: remove it to get a new secret");
+    }
+    return kept;
   }
 
   public Secret adminToken(Secret given, Authority authority) throws IOException {

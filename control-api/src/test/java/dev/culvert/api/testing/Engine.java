@@ -17,6 +17,7 @@ public enum Engine {
     return Map.of(
         "DATABASE_URL", server.newDatabase(),
         "CULVERT_ADMIN_TOKEN", UUID.randomUUID().toString(),
+        "JWT_SECRET", UUID.randomUUID().toString(),
         "CULVERT_MASTER_KEY", UUID.randomUUID().toString());
   }
 }

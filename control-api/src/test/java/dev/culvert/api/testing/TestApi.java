@@ -15,7 +15,13 @@ public final class TestApi implements AutoCloseable {
   public final Http admin;
 
   public TestApi(Map<String, String> environment, Path dataDir, Clock clock) throws IOException {
-    settings = Settings.read(environment, dataDir, Listen.of("127.0.0.1", "127.0.0.1", 0, 0));
+    this(environment, dataDir, clock, 0);
+  }
+
+  public TestApi(Map<String, String> environment, Path dataDir, Clock clock, int plainPort)
+      throws IOException {
+    settings =
+        Settings.read(environment, dataDir, Listen.of("127.0.0.1", "127.0.0.1", 0, plainPort));
     api = ControlApi.start(settings, clock);
     admin = new Http(api.url(), api.adminToken().reveal());
   }

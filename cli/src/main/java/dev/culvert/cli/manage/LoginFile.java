@@ -1,0 +1,110 @@
+package dev.culvert.cli.manage;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.nio.file.StandardOpenOption.CREATE;
+import static java.nio.file.StandardOpenOption.WRITE;
+
+import dev.culvert.proto.control.ApiException;
+import dev.culvert.proto.file.PrivateFiles;
+import java.io.IOException;
+import java.nio.channels.FileChannel;
+import java.nio.file.FileSystemException;
+import java.nio.file.Files;
+import java.nio.file.NoSuchFileException;
+import java.nio.file.Path;
+import java.util.Map;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
+
+/** Holds the user's one login. Commands take turns to change it. */
+record LoginFile(Path folder) {
+  // A file lock is held by the whole process, so its threads need another.
+  private static final Object THREADS = new Object();
+
+  static LoginFile of(Map<String, String> env) {
+    String config = env.getOrDefault("XDG_CONFIG_HOME", "");
+    String home = env.getOrDefault("HOME", "");
+    Path base =
+        config.isEmpty()
+            ? Path.of(home.isEmpty() ? System.getProperty("user.home") : home, ".config")
+            : Path.of(config);
+    return new LoginFile(base.resolve("culvert"));
+  }
+
+  @Nullable Login read() throws IOException {
+    try {
+      Document kept = Document.parse(Files.readAllBytes(path()));
+      return Login.of(kept.text("api"), kept.text("fingerprint"), kept);
+    } catch (NoSuchFileException e) {
+      return null;
+    } catch (IOException e) {
+      throw new IOException("cannot read " + path() + ": remove it, and run 'culvert login'", e);
+    }
+  }
+
+  /** Keeps {@code next}, or nothing if it is null, and returns what was there. */
+  Optional<Login> replace(@Nullable Login next) throws IOException {
+    return inTurn(
+        () -> {
+          Optional<Login> previous = Optional.ofNullable(read());
+          if (next == null) {
+            Files.deleteIfExists(path());
+          } else {
+            write(next);
+          }
+          return previous;
+        });
+  }
+
+  /**
+   * The successor of a login whose access token was refused. Another command may have fetched it
+   * already, and to spend a refresh token twice would end the login.
+   */
+  Login renew(Login stale) throws IOException {
+    return inTurn(
+        () -> {
+          Login kept = read();
+          if (kept == null
+              || !kept.api().equals(stale.api())
+              || !kept.email().equals(stale.email())) {
+            throw ended();
+          } else if (!kept.equals(stale)) {
+            return kept;
+          }
+          try {
+            return write(kept.refreshed());
+          } catch (ApiException refusal) {
+            throw refusal.status() == 401 ? ended() : refusal;
+          }
+        });
+  }
+
+  private Login write(Login login) throws IOException {
+    PrivateFiles.write(path(), login.document().json().getBytes(UTF_8));
+    return login;
+  }
+
+  private Path path() {
+    return folder.resolve("login.json");
+  }
+
+  private <T> T inTurn(Step<T> step) throws IOException {
+    synchronized (THREADS) {
+      Path lock = PrivateFiles.folder(folder).resolve("login.lock");
+      try (FileChannel channel = FileChannel.open(lock, CREATE, WRITE)) {
+        channel.lock(); // until the channel closes
+        return step.run();
+      } catch (FileSystemException e) {
+        throw new IOException("cannot write in " + folder + ": " + PrivateFiles.reason(e), e);
+      }
+    }
+  }
+
+  private static ApiException ended() {
+    return new ApiException(401, "unauthorized", "your sign-in has ended: run 'culvert login'");
+  }
+
+  private interface Step<T> {
+    T run() throws IOException;
+  }
+}

@@ -1,0 +1,67 @@
+package dev.culvert.api.signin;
+
+import com.nimbusds.jose.JOSEException;
+import com.nimbusds.jose.JWSAlgorithm;
+import com.nimbusds.jose.JWSHeader;
+import com.nimbusds.jose.crypto.MACSigner;
+import com.nimbusds.jose.crypto.MACVerifier;
+import com.nimbusds.jwt.JWTClaimsSet;
+import com.nimbusds.jwt.SignedJWT;
+import dev.culvert.proto.config.Secret;
+import java.text.ParseException;
+import java.time.Clock;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.Date;
+import java.util.OptionalLong;
+import java.util.UUID;
+
+/** HS256 JWTs. Each names its login, and is worth nothing once that has ended. */
+record AccessTokens(Secret key, Duration lifetime, Clock clock) {
+  private static final String AUDIENCE = "culvert";
+  private static final String LOGIN = "login";
+
+  Secret sign(long login, String email) {
+    Instant now = clock.instant();
+    SignedJWT jwt =
+        new SignedJWT(
+            new JWSHeader(JWSAlgorithm.HS256),
+            new JWTClaimsSet.Builder()
+                .audience(AUDIENCE)
+                .subject(email)
+                .claim(LOGIN, login)
+                .jwtID(UUID.randomUUID().toString())
+                .issueTime(Date.from(now))
+                .expirationTime(Date.from(now.plus(lifetime)))
+                .build());
+    try {
+      jwt.sign(new MACSigner(key.reveal()));
+    } catch (JOSEException e) {
+      throw new IllegalStateException("cannot sign with JWT_SECRET", e);
+    }
+    return new Secret(jwt.serialize());
+  }
+
+  /** The login of a token that is ours and has not expired. */
+  OptionalLong loginOf(Secret token) {
+    if (!token.reveal().matches("[\\w-]+\\.[\\w-]+\\.[\\w-]+")) {
+      return OptionalLong.empty();
+    }
+    try {
+      SignedJWT jwt = SignedJWT.parse(token.reveal());
+      if (jwt.getHeader().getAlgorithm().equals(JWSAlgorithm.HS256)
+          && jwt.verify(new MACVerifier(key.reveal()))) {
+        JWTClaimsSet claims = jwt.getJWTClaimsSet();
+        if (claims.getAudience().contains(AUDIENCE)
+            && claims.getExpirationTime() != null
+            && claims.getExpirationTime().toInstant().isAfter(clock.instant())
+            && claims.getClaim(LOGIN) instanceof Long login) {
+          return OptionalLong.of(login);
+        }
+      }
+    } catch (ParseException | JOSEException | RuntimeException notOurs) {
+      // The parser fails unchecked on some headers, such as "null".
+    }
+    return OptionalLong.empty();
+  }
+}

@@ -1,0 +1,234 @@
+package dev.culvert.api.signin;
+
+import static dev.culvert.api.schema.Tables.LOGIN;
+import static dev.culvert.api.schema.Tables.LOGIN_ATTEMPT;
+import static dev.culvert.api.schema.Tables.PERSON;
+import static dev.culvert.api.schema.Tables.REFRESH_TOKEN;
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import dev.culvert.api.http.Access;
+import dev.culvert.api.http.Call;
+import dev.culvert.api.http.Caller;
+import dev.culvert.api.http.Feature;
+import dev.culvert.api.http.Form;
+import dev.culvert.api.http.Page;
+import dev.culvert.api.http.Problem;
+import dev.culvert.api.http.Reply;
+import dev.culvert.api.http.Route;
+import dev.culvert.api.keys.Vault;
+import dev.culvert.api.schema.tables.records.LoginRecord;
+import dev.culvert.api.schema.tables.records.PersonRecord;
+import dev.culvert.api.schema.tables.records.RefreshTokenRecord;
+import dev.culvert.api.store.Change;
+import dev.culvert.api.store.Database;
+import dev.culvert.proto.cipher.Keys;
+import dev.culvert.proto.config.Secret;
+import java.time.Clock;
+import java.util.Base64;
+import java.util.HexFormat;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.OptionalLong;
+import org.jooq.Condition;
+import org.jooq.DSLContext;
+import org.jooq.impl.DSL;
+import org.jspecify.annotations.Nullable;
+
+/** Those who have signed in, and their logins. A login is one family of tokens. */
+public final class People implements Feature {
+  private static final int REFRESH_BYTES = 48;
+  private static final int MOST_LOGINS = 50;
+  private static final Form EMAIL = Form.matching("\\p{Graph}{1,200}@[\\w.-]+", "an email address");
+
+  private final Database database;
+  private final SignInSettings settings;
+  private final AccessTokens accessTokens;
+  private final Clock clock;
+
+  /** Stands for the secret and the limits. A login made under others is void. */
+  private final String terms;
+
+  public People(Database database, SignInSettings settings, Secret jwtSecret, Clock clock) {
+    this.database = database;
+    this.settings = settings;
+    this.clock = clock;
+    accessTokens = new AccessTokens(jwtSecret, settings.accessLifetime(), clock);
+    String limits =
+        String.join(
+            "\n", settings.issuer(), settings.clientId(), settings.domain(), settings.team());
+    terms =
+        HexFormat.of()
+            .formatHex(Keys.hmac(jwtSecret.reveal().getBytes(UTF_8), limits.getBytes(UTF_8)));
+  }
+
+  @Override
+  public List<Route> routes() {
+    return List.of(
+        Route.get("/v1/auth/me", Access.MEMBER, People::me),
+        Route.get("/v1/people", Access.OPERATOR, this::list),
+        Route.delete("/v1/people/{email}/tokens", Access.OPERATOR, this::revoke));
+  }
+
+  @Override
+  public @Nullable Caller identify(Secret token) {
+    OptionalLong login = accessTokens.loginOf(token);
+    PersonRecord person =
+        login.isEmpty() ? null : holderOf(database.sql(), login.getAsLong()).orElse(null);
+    if (person == null) {
+      return null;
+    }
+    boolean operator = settings.operators().contains(person.getEmail());
+    return new Caller(
+        operator ? Caller.Kind.OPERATOR : Caller.Kind.MEMBER,
+        person.getId(),
+        person.getEmail(),
+        Vault.hash(token));
+  }
+
+  @Override
+  public boolean prune(Change change) {
+    change.sql().deleteFrom(LOGIN).where(LOGIN.EXPIRES_AT.le(change.now())).execute();
+    change
+        .sql()
+        .deleteFrom(REFRESH_TOKEN)
+        .where(REFRESH_TOKEN.EXPIRES_AT.le(change.now()))
+        .execute();
+    return false;
+  }
+
+  /** Starts a login, and ends the person's stalest if there are too many. */
+  Reply logIn(Change change, String email) {
+    DSLContext sql = change.sql();
+    PersonRecord person = sql.fetchOne(PERSON, PERSON.EMAIL.eq(email));
+    if (person == null) {
+      person = sql.newRecord(PERSON, new PersonRecord(change.newId(), email, change.now()));
+    }
+    person.setLastLoginAt(change.now());
+    person.store();
+    List<Long> logins =
+        sql.select(LOGIN.ID)
+            .from(LOGIN)
+            .where(LOGIN.PERSON_ID.eq(person.getId()))
+            .orderBy(LOGIN.EXPIRES_AT.desc())
+            .fetch(LOGIN.ID);
+    logins.stream().skip(MOST_LOGINS - 1).forEach(stale -> end(change, stale));
+    long login = change.newId();
+    sql.executeInsert(new LoginRecord(login, person.getId(), terms, change.now()));
+    change.audit("auth.login", email, "role=" + settings.roleOf(email));
+    return issue(change, login, email);
+  }
+
+  /** Empty if the token is refused. That is not thrown, since a revocation must be committed. */
+  Optional<Reply> refresh(Change change, Secret token) {
+    RefreshTokenRecord row = find(change, token);
+    PersonRecord person =
+        row == null ? null : holderOf(change.sql(), row.getLoginId()).orElse(null);
+    if (row == null || person == null) {
+      return Optional.empty();
+    } else if (row.getUsed()) {
+      end(change, row.getLoginId());
+      change.audit("auth.refresh.reused", person.getEmail(), "its login is revoked");
+      return Optional.empty();
+    }
+    row.setUsed(true);
+    row.update();
+    return Optional.of(issue(change, row.getLoginId(), person.getEmail()));
+  }
+
+  void logOut(Change change, Secret token) {
+    RefreshTokenRecord row = find(change, token);
+    if (row != null) {
+      holderOf(change.sql(), row.getLoginId())
+          .ifPresent(person -> change.audit("auth.logout", person.getEmail(), ""));
+      end(change, row.getLoginId());
+    }
+  }
+
+  static Secret randomToken(int bytes) {
+    return new Secret(Base64.getUrlEncoder().withoutPadding().encodeToString(Keys.random(bytes)));
+  }
+
+  private Reply issue(Change change, long login, String email) {
+    Secret refresh = randomToken(REFRESH_BYTES);
+    long expiry = change.now() + settings.refreshLifetime().toMillis();
+    change.sql().executeInsert(new RefreshTokenRecord(Vault.hash(refresh), login, false, expiry));
+    change.sql().update(LOGIN).set(LOGIN.EXPIRES_AT, expiry).where(LOGIN.ID.eq(login)).execute();
+    return Reply.ok(
+        Map.of(
+            "access_token", accessTokens.sign(login, email).reveal(),
+            "expires_in_seconds", settings.accessLifetime().toSeconds(),
+            "refresh_token", refresh.reveal(),
+            "email", email,
+            "role", settings.roleOf(email)));
+  }
+
+  private static Reply me(Call call) {
+    Caller caller = call.caller();
+    return Reply.ok(
+        Map.of("name", caller.name(), "role", SignInSettings.lower(caller.kind().name())));
+  }
+
+  private Reply list(Call call) {
+    Page.Window window = call.window();
+    return database.read(
+        sql ->
+            window.reply(
+                sql.selectFrom(PERSON)
+                    .where(PERSON.ID.gt(window.after()))
+                    .orderBy(PERSON.ID)
+                    .limit(window.rows())
+                    .fetch(),
+                PersonRecord::getId,
+                rows -> rows.stream().map(row -> view(sql, row)).toList()));
+  }
+
+  private Reply revoke(Call call) {
+    String email = SignInSettings.lower(call.path().text("email", EMAIL));
+    database.apply(
+        call.actor(),
+        change -> {
+          DSLContext sql = change.sql();
+          PersonRecord person =
+              sql.fetchOptional(PERSON, PERSON.EMAIL.eq(email))
+                  .orElseThrow(() -> Problem.notFound("such person"));
+          int ended = sql.deleteFrom(LOGIN).where(LOGIN.PERSON_ID.eq(person.getId())).execute();
+          sql.deleteFrom(LOGIN_ATTEMPT).where(LOGIN_ATTEMPT.EMAIL.eq(email)).execute();
+          change.audit("auth.revoked", email, "logins=" + ended);
+        });
+    return Reply.DONE;
+  }
+
+  private Optional<PersonRecord> holderOf(DSLContext sql, long login) {
+    return sql.fetchOptional(
+        PERSON,
+        PERSON.ID.in(DSL.select(LOGIN.PERSON_ID).from(LOGIN).where(LOGIN.ID.eq(login), live())));
+  }
+
+  private Condition live() {
+    return LOGIN.TERMS.eq(terms).and(LOGIN.EXPIRES_AT.gt(clock.millis()));
+  }
+
+  private static @Nullable RefreshTokenRecord find(Change change, Secret token) {
+    return change
+        .sql()
+        .fetchOne(
+            REFRESH_TOKEN,
+            REFRESH_TOKEN.HASH.eq(Vault.hash(token)),
+            REFRESH_TOKEN.EXPIRES_AT.gt(change.now()));
+  }
+
+  private static void end(Change change, long login) {
+    change.sql().deleteFrom(LOGIN).where(LOGIN.ID.eq(login)).execute();
+  }
+
+  private View view(DSLContext sql, PersonRecord row) {
+    return new View(
+        row.getEmail(),
+        settings.roleOf(row.getEmail()),
+        sql.fetchCount(LOGIN, LOGIN.PERSON_ID.eq(row.getId()), live()),
+        Reply.time(row.getLastLoginAt()));
+  }
+
+  private record View(String email, String role, int logins, String lastLoginAt) {}
+}
