@@ -115,7 +115,7 @@ class SignInTest {
             "a@sub.example.org",
             "a@example.org.test",
             "a@b@example.org",
-            "K@example.org",
+            Character.toString(0x212a) + "@example.org" /* the kelvin sign lowers to k */,
             null)) {
       refuses("email", email, "email_not_allowed");
     }
