@@ -45,6 +45,7 @@ abstract class OnBothDatabases {
   private final List<TestApi> running = new ArrayList<>();
   TestApi api;
   Http admin;
+  int plainPort; // any, unless a test must know it beforehand
 
   @BeforeEach
   void start() throws IOException {
@@ -63,7 +64,7 @@ abstract class OnBothDatabases {
 
   /** A further API on the same database. It shares nothing else with the first. */
   TestApi another() throws IOException {
-    TestApi next = new TestApi(environment, folder, clock);
+    TestApi next = new TestApi(environment, folder, clock, plainPort);
     running.add(next);
     return next;
   }
