@@ -6,9 +6,9 @@ import dev.culvert.cli.Lifetime;
 import dev.culvert.cli.LogLine;
 import dev.culvert.cli.Main;
 import dev.culvert.client.connector.ComposeRunner;
+import dev.culvert.client.connector.Credentials;
 import dev.culvert.client.connector.Home;
 import dev.culvert.client.connector.Kind;
-import dev.culvert.client.connector.Login;
 import dev.culvert.client.connector.ProcessRunner;
 import dev.culvert.client.connector.Runner;
 import dev.culvert.client.connector.Runner.State;
@@ -77,8 +77,8 @@ public final class ConnectorCommand {
     Properties choices = options.choices(kind, before, env);
     Runner runner = runner(home, choices);
     runner.check();
-    Login login = home.login(options.credentials(kind, env));
-    home.save(login);
+    Credentials credentials = home.credentials(options.credentials(kind, env));
+    home.save(credentials);
     runner(home, before).stop();
     home.saveChoices(choices);
     runner.start();
@@ -116,7 +116,7 @@ public final class ConnectorCommand {
       runner(home, choices).stop();
       choices.remove(ConnectorOptions.ENABLED);
       if (clearToken) {
-        home.clearLogin();
+        home.clearCredentials();
         choices.clear();
       }
       if (!choices.equals(home.choices())) {

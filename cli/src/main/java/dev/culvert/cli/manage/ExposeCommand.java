@@ -4,8 +4,8 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 
 import dev.culvert.cli.Failure;
 import dev.culvert.cli.Lifetime;
+import dev.culvert.client.connector.Credentials;
 import dev.culvert.client.connector.Kind;
-import dev.culvert.client.connector.Login;
 import dev.culvert.client.connector.Programs;
 import dev.culvert.client.connector.Run;
 import dev.culvert.proto.control.ApiException;
@@ -93,9 +93,10 @@ public final class ExposeCommand extends ManagingCommand implements Callable<Int
       }
       pause(lease);
     }
-    Login login = new Login(Kind.CLOUDFLARE, Map.of(Kind.CLOUDFLARE.secretVariable(), token));
+    Credentials credentials =
+        new Credentials(Kind.CLOUDFLARE, Map.of(Kind.CLOUDFLARE.secretVariable(), token));
     Path folder = Files.createTempDirectory("culvert-expose");
-    try (Run run = new Run(login, env, folder, line -> {})) {
+    try (Run run = new Run(credentials, env, folder, line -> {})) {
       boolean announced = false;
       while (run.isAlive()) {
         announced = announced || announce(exposure, run);

@@ -69,7 +69,7 @@ public final class ComposeRunner implements Runner {
 
   private String redact(String text) throws IOException {
     boolean saved = home.envFile().read().containsKey(home.kind().secretVariable());
-    return saved ? home.login(Map.of()).redact(text) : text;
+    return saved ? home.credentials(Map.of()).redact(text) : text;
   }
 
   private String compose(String... words) throws IOException, InterruptedException {

@@ -13,23 +13,23 @@ import java.util.Map;
 import java.util.Properties;
 
 /**
- * What a host keeps of one connector: its login in the folder's {@code .env}, and the rest in a
- * private folder beside that.
+ * What a host keeps of one connector: its credentials in the folder's {@code .env}, and the rest in
+ * a private folder beside that.
  */
 public record Home(Path folder, Kind kind) {
-  /** The saved login, with {@code given} in place of the values that it has. */
-  public Login login(Map<String, String> given) throws IOException {
+  /** The saved credentials, with {@code given} in place of the values that they have. */
+  public Credentials credentials(Map<String, String> given) throws IOException {
     Map<String, String> values = envFile().read();
     values.putAll(given);
-    return new Login(kind, values);
+    return new Credentials(kind, values);
   }
 
-  public void save(Login login) throws IOException {
+  public void save(Credentials credentials) throws IOException {
     PrivateFiles.folder(folder);
-    envFile().set(login.variables());
+    envFile().set(credentials.variables());
   }
 
-  public void clearLogin() throws IOException {
+  public void clearCredentials() throws IOException {
     envFile().remove(kind.variables());
     Files.deleteIfExists(file("newt.json"));
   }

@@ -40,18 +40,18 @@ public final class Run implements AutoCloseable {
    * @param folder a private folder, since newt saves its secret for all to read
    * @param output takes each line, redacted, on a thread of this run
    */
-  public Run(Login login, Map<String, String> env, Path folder, Consumer<String> output)
+  public Run(Credentials credentials, Map<String, String> env, Path folder, Consumer<String> output)
       throws IOException {
-    probe = new Probe(login.kind(), folder.toAbsolutePath(), freePort());
+    probe = new Probe(credentials.kind(), folder.toAbsolutePath(), freePort());
     removeFiles();
     ProcessBuilder builder =
-        new ProcessBuilder(Programs.find(login.kind().program(), env).toString());
+        new ProcessBuilder(Programs.find(credentials.kind().program(), env).toString());
     Map<String, String> variables = builder.environment();
     variables.clear();
     variables.putAll(env);
     variables.keySet().removeIf(INHERITED.asMatchPredicate().negate());
-    variables.putAll(login.variables());
-    if (login.kind() == Kind.CLOUDFLARE) {
+    variables.putAll(credentials.variables());
+    if (credentials.kind() == Kind.CLOUDFLARE) {
       builder
           .command()
           .addAll(List.of("tunnel", "--no-autoupdate", "--metrics", probe.metricsAddress(), "run"));
@@ -62,7 +62,7 @@ public final class Run implements AutoCloseable {
     }
     process = builder.redirectErrorStream(true).start();
     process.getOutputStream().close();
-    Thread reader = new Thread(() -> read(login, output), "connector-output");
+    Thread reader = new Thread(() -> read(credentials, output), "connector-output");
     reader.setDaemon(true);
     reader.start();
   }
@@ -100,10 +100,10 @@ public final class Run implements AutoCloseable {
     removeFiles();
   }
 
-  private void read(Login login, Consumer<String> output) {
+  private void read(Credentials credentials, Consumer<String> output) {
     try (BufferedReader lines = process.inputReader(UTF_8)) {
       for (String line = lines.readLine(); line != null; line = lines.readLine()) {
-        String redacted = login.redact(line);
+        String redacted = credentials.redact(line);
         String kept = redacted.substring(0, Math.min(redacted.length(), LONGEST_LINE));
         remember(kept);
         output.accept(kept);

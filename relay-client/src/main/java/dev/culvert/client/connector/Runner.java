@@ -16,7 +16,7 @@ public interface Runner {
   /** Fails unless the programs that {@link #start} needs are here. */
   void check() throws IOException;
 
-  /** Starts the connector with the saved login. */
+  /** Starts the connector with the saved credentials. */
   void start() throws IOException, InterruptedException;
 
   /** Does nothing if it is stopped. */

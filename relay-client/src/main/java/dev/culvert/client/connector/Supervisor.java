@@ -42,7 +42,7 @@ public final class Supervisor {
 
   /** Runs until the thread is interrupted. */
   public void run() throws IOException, InterruptedException {
-    Login login = home.login(Map.of());
+    Credentials credentials = home.credentials(Map.of());
     PrivateFiles.folder(home.own());
     try (FileChannel lock = FileChannel.open(home.file("lock"), CREATE, WRITE)) {
       // A status command holds the lock for a moment too.
@@ -54,17 +54,17 @@ public final class Supervisor {
       }
       home.write("pid", String.valueOf(ProcessHandle.current().pid()));
       Trace.endLeftover(home);
-      supervise(login);
+      supervise(credentials);
     }
   }
 
-  private void supervise(Login login) throws IOException, InterruptedException {
+  private void supervise(Credentials credentials) throws IOException, InterruptedException {
     long longest = LONGEST_WAIT_FACTOR * firstWait.toMillis();
     long wait = firstWait.toMillis();
     while (true) {
       long started = System.nanoTime();
       String ending;
-      try (Run run = new Run(login, env, home.own(), this::note)) {
+      try (Run run = new Run(credentials, env, home.own(), this::note)) {
         Trace.save(home, run);
         ending = run.awaitEnd();
       }

@@ -27,7 +27,7 @@ class SupervisorTest {
     assertThat(newt.toFile().setExecutable(true)).isTrue();
     Home home = new Home(folder, Kind.PANGOLIN);
     home.save(
-        home.login(
+        home.credentials(
             Map.of(
                 "PANGOLIN_ENDPOINT", "http://localhost", "NEWT_ID", "i", "NEWT_SECRET", "s3cret")));
     List<String> lines = new CopyOnWriteArrayList<>();

@@ -12,7 +12,7 @@ import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
 /** What a connector logs in with, checked as far as that can be done without its server. */
-public final class Login {
+public final class Credentials {
   private static final Pattern TUNNEL_SECRET = Pattern.compile("\"s\"\\s*:\\s*\"([^\"]+)\"");
 
   private final Kind kind;
@@ -20,7 +20,7 @@ public final class Login {
   private final List<String> secrets = new ArrayList<>();
 
   /** Takes the variables of {@code kind} from {@code values}. No error quotes a value. */
-  public Login(Kind kind, Map<String, String> values) throws IOException {
+  public Credentials(Kind kind, Map<String, String> values) throws IOException {
     this.kind = kind;
     for (String name : kind.variables()) {
       String value = values.getOrDefault(name, "");
