@@ -224,6 +224,96 @@ class ExposuresTest extends WithCloudflare {
     off.admin.post("/v1/exposures", LEASE).refused(501, "not_enabled");
   }
 
+  @Test
+  void tunnelsAreStillRemovedOnceTheyAreOff() throws IOException {
+    admin.put(APP, TUNNEL).ok();
+    pass(0);
+    cloudflare.addTunnel(Mark.of(api.api.fingerprint()).tunnelName("gone.example.org_901"));
+    restartWith("EXPOSURE_CLOUDFLARE_TUNNEL_ENABLED", "false");
+    pass(600);
+    expect("failed", "Tunnels are off");
+    assertThat(cloudflare.lines()).containsExactly(cname());
+    admin.delete(APP).ok();
+    pass(0);
+    expectNothing();
+  }
+
+  @Test
+  void aTokenForDnsAloneServesDirectExposures() throws IOException {
+    restartWith("EXPOSURE_CLOUDFLARE_TUNNEL_ENABLED", "false");
+    cloudflare.failWhen(call -> call.contains("/cfd_tunnel"), Fault.FORBIDDEN);
+    String comment = Mark.of(api.api.fingerprint()).comment("exposure 900");
+    cloudflare.addRecord("A", "lost.example.org", "192.0.2.3", comment);
+    admin.put(APP, DIRECT).ok();
+    pass(600);
+    expectDirect();
+    assertThat(admin.get("/metrics").body()).contains("culvert_jobs_failing 0.0");
+  }
+
+  @Test
+  void aNewRequestDoesNotWaitBehindOtherPendingOnes() {
+    for (int i = 0; i < 4; i++) {
+      admin.put(APP + i, TUNNEL).ok();
+    }
+    pass(0);
+    admin.put(APP, TUNNEL).ok();
+    pass(0);
+    cloudflare.tunnels().forEach(tunnel -> cloudflare.setStatus(tunnel.id(), "healthy"));
+    pass(2);
+    expect("ok", "");
+  }
+
+  @Test
+  void aNameUnderAForeignWildcardCanBeTaken() {
+    var wildcard = cloudflare.addRecord("A", "*.example.org", "192.0.2.50", "");
+    admin.put(APP, DIRECT).ok();
+    pass(0);
+    expect("ok", "");
+    assertThat(cloudflare.lines()).containsExactly(wildcard.line(), A_RECORD);
+  }
+
+  @Test
+  void aStaleCallerLeavesItsSuccessorAlone() {
+    String body = "{'name':'app','service':'http://localhost:3000'}";
+    String stale =
+        "?created_at=" + admin.post("/v1/exposures", body).ok().get("created_at").asText();
+    pass(60);
+    String fresh =
+        "?created_at=" + admin.post("/v1/exposures", body).ok().get("created_at").asText();
+    admin.post(APP + "/heartbeat" + stale, "").refused(404, "not_found");
+    admin.delete(APP + stale).refused(404, "not_found");
+    admin.delete(APP + "?created_at=yesterday").refusedFor("created_at");
+    admin.post(APP + "/heartbeat" + fresh, "").ok();
+    admin.delete(APP + fresh).ok();
+  }
+
+  @Test
+  void aBaseDomainOutsideTheZoneFailsOnceForEachRequest() throws IOException {
+    restartWith("CLOUDFLARE_BASE_DOMAIN", "example.net");
+    admin.put(APP, DIRECT).ok();
+    pass(0);
+    expect("failed", "CLOUDFLARE_BASE_DOMAIN is not in the zone");
+    expectNothing();
+    pass(600);
+    assertThat(cloudflare.calls()).filteredOn(call -> call.endsWith("/batch")).hasSize(2);
+
+    cloudflare.failWhen(call -> call.endsWith("/batch"), Fault.ERROR_AFTER_EFFECT);
+    admin.put(APP, DIRECT).ok();
+    pass(0);
+    assertThat(cloudflare.lines()).hasSize(1);
+    cloudflare.heal();
+    pass(2);
+    expect("failed", "CLOUDFLARE_BASE_DOMAIN is not in the zone");
+    expectNothing();
+  }
+
+  private void restartWith(String variable, String value) throws IOException {
+    api.api.jobs().close();
+    environment.put(variable, value);
+    api = another();
+    admin = api.admin;
+  }
+
   private void connect(String status) {
     cloudflare.setStatus(cloudflare.tunnels().get(0).id(), status);
   }

@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import dev.culvert.api.cloudflare.Mark;
 import dev.culvert.api.testing.FakeCloudflare;
 import dev.culvert.api.testing.FakeCloudflare.Fault;
 import dev.culvert.api.testing.Http;
@@ -149,6 +150,19 @@ class RegionNamesTest extends OnBothDatabases {
 
     plain.put(EU, "{'host':'192.0.2.7','subdomain_host':''}").ok();
     plain.put(DNS, "").refused(409, "no_names");
+  }
+
+  @Test
+  void recordsThatNoRegionWantsAreSwept() {
+    Mark mark = Mark.of(api.api.fingerprint());
+    admin.put(DNS, ADDRESS).ok();
+    cloudflare.addRecord("A", "lost.example.org", "192.0.2.3", mark.comment("region lost"));
+    var theirs =
+        cloudflare.addRecord(
+            "A", "their.example.org", "192.0.2.4", Mark.of("another").comment("region lost"));
+    settle();
+    clock.advance(Duration.ofMinutes(10));
+    settlesOn(HOST, WILDCARD, theirs.line());
   }
 
   private void despite(int call, Fault fault, Runnable request) {

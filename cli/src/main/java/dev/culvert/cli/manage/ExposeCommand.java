@@ -78,7 +78,7 @@ public final class ExposeCommand extends ManagingCommand implements Callable<Int
       Foreground.hold(lifetime, () -> serve(exposure, new Lease(exposure, made)));
     } finally {
       if (!leaseLost) {
-        remove(exposure);
+        remove(exposure, made.text("created_at"));
       }
     }
     return 0;
@@ -148,9 +148,9 @@ public final class ExposeCommand extends ManagingCommand implements Callable<Int
     }
   }
 
-  private void remove(Exposure exposure) {
+  private void remove(Exposure exposure, String createdAt) {
     try {
-      api.delete(Api.path("exposures", exposure.name()));
+      exposure.remove(createdAt);
     } catch (IOException | Failure e) {
       log.warn("{} stays until its lease runs out: {}", exposure.name(), e.getMessage());
     }

@@ -22,8 +22,14 @@ record Exposure(Api api, String name) {
     }
   }
 
-  void renew() throws IOException {
-    api.attempt("POST", Api.path("exposures", name, "heartbeat"));
+  /** {@code createdAt}, here and below, keeps us off a later exposure of the same name. */
+  void renew(String createdAt) throws IOException {
+    api.attempt(
+        "POST", Api.query(Api.path("exposures", name, "heartbeat"), "created_at", createdAt));
+  }
+
+  void remove(String createdAt) throws IOException {
+    api.delete(Api.query(Api.path("exposures", name), "created_at", createdAt));
   }
 
   /** Says that {@code problem} remains, and what the API knows of the cause. */

@@ -11,6 +11,7 @@ final class Lease {
   private static final long RETRY_NANOS = SECONDS.toNanos(2);
 
   private final Exposure exposure;
+  private final String createdAt;
   private final long interval;
   private final long length;
   private long renewed = System.nanoTime();
@@ -19,6 +20,7 @@ final class Lease {
   /** {@code terms} is the API's answer to the making of the exposure. */
   Lease(Exposure exposure, Document terms) throws IOException {
     this.exposure = exposure;
+    createdAt = terms.text("created_at");
     interval = nanos(terms, "heartbeat_interval_seconds");
     length = nanos(terms, "lease_seconds");
     due = renewed + interval;
@@ -30,7 +32,7 @@ final class Lease {
       return null;
     }
     try {
-      exposure.renew();
+      exposure.renew(createdAt);
       renewed = nanoTime;
       due = nanoTime + interval;
       return null;

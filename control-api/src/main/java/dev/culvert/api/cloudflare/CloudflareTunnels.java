@@ -100,7 +100,7 @@ public final class CloudflareTunnels {
   }
 
   /** The old token opens no more connections, but those that are open last until dropped. */
-  public void rotateSecret(String id) throws CloudflareException {
+  private void rotateSecret(String id) throws CloudflareException {
     byte[] secret = new byte[SECRET_BYTES];
     RANDOM.nextBytes(secret);
     transport.call(
@@ -110,7 +110,7 @@ public final class CloudflareTunnels {
         Map.of("tunnel_secret", Base64.getEncoder().encodeToString(secret)));
   }
 
-  public void dropConnections(String id) throws CloudflareException {
+  private void dropConnections(String id) throws CloudflareException {
     transport.call("drop the tunnel's connections", "DELETE", pathOf(id) + "/connections", null);
   }
 

@@ -39,7 +39,7 @@ public record DnsRecord(
     return withId("").equals(other.withId(""));
   }
 
-  public DnsRecord withId(String newId) {
+  private DnsRecord withId(String newId) {
     return new DnsRecord(newId, type, name, content, proxied, ttl, comment);
   }
 

@@ -37,8 +37,4 @@ public record Mark(String installation) {
   public boolean isOn(DnsRecord record) {
     return record.comment().startsWith(comment(""));
   }
-
-  public boolean isOn(CloudflareTunnel tunnel) {
-    return tunnel.name().startsWith(tunnelName(""));
-  }
 }

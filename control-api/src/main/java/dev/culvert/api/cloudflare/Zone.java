@@ -36,27 +36,6 @@ public final class Zone {
         .toList();
   }
 
-  /** No upsert: Cloudflare accepts a second A record beside the first, so list beforehand. */
-  public DnsRecord create(DnsRecord wanted) throws CloudflareException {
-    return DnsRecord.of(transport.call("create " + describe(wanted), "POST", path, body(wanted)));
-  }
-
-  public DnsRecord update(DnsRecord old, DnsRecord wanted) throws CloudflareException {
-    return DnsRecord.of(
-        transport.call("update " + describe(old), "PUT", pathOf(old), body(wanted)));
-  }
-
-  /** A record that is gone already counts as deleted. */
-  public void delete(DnsRecord record) throws CloudflareException {
-    try {
-      transport.call("delete " + describe(record), "DELETE", pathOf(record), null);
-    } catch (CloudflareException e) {
-      if (e.code() != CloudflareException.NO_SUCH_RECORD) {
-        throw e;
-      }
-    }
-  }
-
   /** Deletes and then creates, wholly or not at all. With nothing to do it makes no call. */
   public void batch(List<DnsRecord> deletes, List<DnsRecord> creates) throws CloudflareException {
     List<String> names =
@@ -92,10 +71,6 @@ public final class Zone {
         .map(DnsRecord::of)
         .distinct()
         .toList();
-  }
-
-  private String pathOf(DnsRecord record) {
-    return path + "/" + Transport.escape(marked(record).id());
   }
 
   private Map<String, Object> body(DnsRecord record) {

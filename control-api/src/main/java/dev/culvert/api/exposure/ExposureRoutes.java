@@ -159,7 +159,7 @@ public final class ExposureRoutes implements Feature {
     return database.change(
         call.actor(),
         change -> {
-          ExposureRecord row = find(change.sql(), call);
+          ExposureRecord row = findMeant(change.sql(), call);
           if (row.getLeaseExpiresAt() == null || !owns(call, row)) {
             throw Problem.notFound("lease of yours on " + row.getName());
           }
@@ -173,7 +173,7 @@ public final class ExposureRoutes implements Feature {
     database.apply(
         call.actor(),
         change -> {
-          ExposureRecord row = find(change.sql(), call);
+          ExposureRecord row = findMeant(change.sql(), call);
           exposures.remove(
               change, row, owns(call, row) ? "stopped_by_owner" : "stopped_by_operator");
         });
@@ -243,6 +243,16 @@ public final class ExposureRoutes implements Feature {
     String name = call.path().text("name", Forms.NAME);
     return sql.fetchOptional(EXPOSURE, EXPOSURE.NAME.eq(name), visibleTo(call))
         .orElseThrow(() -> Problem.notFound("exposure " + name));
+  }
+
+  /** With {@code created_at}, a caller that has lost its exposure cannot touch the name's next. */
+  private static ExposureRecord findMeant(DSLContext sql, Call call) {
+    String meant = call.query("created_at").text("created_at", Forms.TIME, "");
+    ExposureRecord row = find(sql, call);
+    if (!meant.isEmpty() && !meant.equals(Reply.time(row.getCreatedAt()))) {
+      throw Problem.notFound("exposure " + row.getName() + " created at " + meant);
+    }
+    return row;
   }
 
   private static Condition visibleTo(Call call) {

@@ -18,6 +18,10 @@ final class Forms {
       new Form(
           "an http, https, tcp, ssh or rdp URL with no path, such as http://localhost:3000",
           Forms::service);
+  static final Form TIME =
+      Form.matching(
+          "\\d{4}-\\d\\d-\\d\\dT\\d\\d:\\d\\d:\\d\\dZ",
+          "a time as the API gives it, such as 2030-01-31T12:00:00Z");
 
   private static final Form MODE =
       Form.matching(Mode.DIRECT + "|" + Mode.TUNNEL, Mode.DIRECT + " or " + Mode.TUNNEL);

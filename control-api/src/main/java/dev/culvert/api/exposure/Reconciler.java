@@ -33,6 +33,10 @@ final class Reconciler implements Job.Handler {
       "Cloudflare Tunnels are off: set EXPOSURE_CLOUDFLARE_TUNNEL_ENABLED=true, CLOUDFLARE_API_TOKEN,"
           + " CLOUDFLARE_ZONE_ID, CLOUDFLARE_ACCOUNT_ID and CLOUDFLARE_BASE_DOMAIN on the control API";
 
+  private static final String OUTSIDE_ZONE =
+      "CLOUDFLARE_BASE_DOMAIN is not in the zone: correct it or CLOUDFLARE_ZONE_ID, then delete"
+          + " this exposure and make it again";
+
   private final Database database;
   private final Cloudflare cloudflare;
   private final Verdicts verdicts;
@@ -43,9 +47,7 @@ final class Reconciler implements Job.Handler {
     this.cloudflare = cloudflare;
     verdicts = new Verdicts(database, clock);
     modes.put(Mode.DIRECT, new DirectMode());
-    if (cloudflare.settings().tunnelsEnabled()) {
-      modes.put(Mode.TUNNEL, new TunnelMode(database, cloudflare));
-    }
+    modes.put(Mode.TUNNEL, new TunnelMode(database, cloudflare));
   }
 
   @Override
@@ -57,6 +59,11 @@ final class Reconciler implements Job.Handler {
       for (Mode mode : modes.values()) {
         mode.tearDown(job, 0);
       }
+      return Optional.empty();
+    }
+    if (exposure.getError().equals(OUTSIDE_ZONE)) {
+      // Each try would leave another stray. A new request clears the error.
+      tearDown(job, exposure, false);
       return Optional.empty();
     }
     Duration wait;
@@ -92,7 +99,8 @@ final class Reconciler implements Job.Handler {
     exposure.setActiveMode(own.isEmpty() ? "" : modeOf(own.get(0)));
 
     Optional<String> obstacle = claim.or(() -> foreign(present));
-    if (obstacle.isPresent() || !modes.containsKey(exposure.getMode())) {
+    boolean off = exposure.getMode().equals(Mode.TUNNEL) && !cloudflare.settings().tunnelsEnabled();
+    if (obstacle.isPresent() || off) {
       return verdicts.failed(exposure, obstacle.orElse(TUNNELS_OFF));
     }
     Mode mode = requireNonNull(modes.get(exposure.getMode()));
@@ -105,6 +113,10 @@ final class Reconciler implements Job.Handler {
           exposure, fault.get() + "; until then " + exposure.getActiveMode() + " serves");
     }
     if (own.size() != 1 || !own.get(0).matches(wanted)) {
+      // A run that was cut off may have left one, and Cloudflare would refuse its twin.
+      if (own.isEmpty() && removeStrays(exposure, job)) {
+        return verdicts.failed(exposure, OUTSIDE_ZONE);
+      }
       replace(job, own, List.of(wanted));
       exposure.setActiveMode(exposure.getMode());
       if (exposure.getStatus().equals(Verdicts.OK)) {
@@ -114,6 +126,10 @@ final class Reconciler implements Job.Handler {
                 change.audit("exposure.drifted", job.subject(), "its DNS record was restored"));
       }
       List<DnsRecord> after = records(job);
+      if (after.isEmpty() && removeStrays(exposure, job)) {
+        exposure.setActiveMode("");
+        return verdicts.failed(exposure, OUTSIDE_ZONE);
+      }
       if (after.size() != 1 || !after.get(0).matches(wanted)) {
         fault =
             Optional.of(
@@ -121,6 +137,16 @@ final class Reconciler implements Job.Handler {
       }
     }
     return fault.isPresent() ? verdicts.notYet(exposure, fault.get()) : verdicts.ok(exposure);
+  }
+
+  /** Cloudflare appends the zone to a name outside it. Returns whether it had done so. */
+  private boolean removeStrays(ExposureRecord exposure, Job job) throws IOException {
+    List<DnsRecord> strays =
+        cloudflare.zone().madeFor(PURPOSE + exposure.getId()).stream()
+            .filter(record -> record.name().startsWith(job.subject() + "."))
+            .toList();
+    replace(job, strays, List.of());
+    return !strays.isEmpty();
   }
 
   /** With {@code inDoubt}, where the name leads is unknown, so all of the exposure's own stays. */

@@ -27,10 +27,7 @@ record Sweep(Database database, Cloudflare cloudflare, Jobs jobs) implements Job
   @Override
   public Optional<Duration> run(Job job) throws IOException {
     List<DnsRecord> records = cloudflare.zone().ours(Reconciler.PURPOSE);
-    List<TunnelMode.Origin> tunnels =
-        cloudflare.settings().tunnelsEnabled()
-            ? new TunnelMode(database, cloudflare).origins()
-            : List.of();
+    List<TunnelMode.Origin> tunnels = new TunnelMode(database, cloudflare).origins();
     Map<String, Long> wanted =
         database.sql().selectFrom(EXPOSURE).fetchMap(EXPOSURE.HOSTNAME, ExposureRecord::getId);
     Set<String> orphans = new TreeSet<>();

@@ -3,6 +3,7 @@ package dev.culvert.api.exposure;
 import static dev.culvert.api.schema.Tables.EXPOSURE;
 
 import dev.culvert.api.cloudflare.Cloudflare;
+import dev.culvert.api.cloudflare.CloudflareException;
 import dev.culvert.api.cloudflare.CloudflareTunnel;
 import dev.culvert.api.cloudflare.CloudflareTunnels;
 import dev.culvert.api.cloudflare.DnsRecord;
@@ -60,7 +61,7 @@ record TunnelMode(Database database, Cloudflare cloudflare) implements Mode {
 
   @Override
   public void tearDown(Job job, long spared) throws IOException {
-    for (CloudflareTunnel tunnel : cloudflare.tunnels().startingWith(prefix(job.subject()))) {
+    for (CloudflareTunnel tunnel : existing(prefix(job.subject()))) {
       if (originOf(tunnel).filter(origin -> origin.id() != spared).isPresent()) {
         job.hold();
         database
@@ -76,9 +77,25 @@ record TunnelMode(Database database, Cloudflare cloudflare) implements Mode {
 
   /** Of all the tunnels that this installation has in the account. */
   List<Origin> origins() throws IOException {
-    return cloudflare.tunnels().startingWith(cloudflare.mark().tunnelName("")).stream()
+    return existing(cloudflare.mark().tunnelName("")).stream()
         .flatMap(tunnel -> originOf(tunnel).stream())
         .toList();
+  }
+
+  /** Tunnels outlast the setting that allowed them, so they are looked for without it too. */
+  private List<CloudflareTunnel> existing(String prefix) throws IOException {
+    if (cloudflare.settings().accountId().isEmpty()) {
+      return List.of();
+    }
+    try {
+      return cloudflare.tunnels().startingWith(prefix);
+    } catch (CloudflareException e) {
+      // With tunnels off, the token may rightly be for DNS alone.
+      if (cloudflare.settings().tunnelsEnabled() || (e.status() != 401 && e.status() != 403)) {
+        throw e;
+      }
+      return List.of();
+    }
   }
 
   private Optional<Origin> originOf(CloudflareTunnel tunnel) {

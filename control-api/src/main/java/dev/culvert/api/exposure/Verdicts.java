@@ -15,10 +15,12 @@ record Verdicts(Database database, Clock clock) {
   static final String FAILED = "failed";
 
   private static final long PATIENCE_MILLIS = Duration.ofMinutes(5).toMillis();
+  private static final long EAGER_MILLIS = Duration.ofSeconds(25).toMillis();
   private static final int LONGEST_ERROR = 1000;
 
   // A check is five calls at most. With each status spaced by its count, all checks together stay
-  // under 750 of the 1,200 calls that Cloudflare allows in five minutes.
+  // under 750 of the 1,200 calls that Cloudflare allows in five minutes, apart from a request's
+  // first few, which somebody is waiting for.
   private static final long SPACING_SECONDS = 5;
 
   Duration ok(ExposureRecord exposure) {
@@ -38,8 +40,8 @@ record Verdicts(Database database, Clock clock) {
       return failed(exposure, reason);
     }
     store(exposure, PENDING, reason);
-    long wait =
-        Math.max(2000 + Math.min(age / 4, 18_000), SPACING_SECONDS * 1000 * (count(PENDING) - 1));
+    long spacing = age < EAGER_MILLIS ? 0 : SPACING_SECONDS * 1000 * (count(PENDING) - 1);
+    long wait = Math.max(2000 + Math.min(age / 4, 18_000), spacing);
     return Duration.ofMillis(Math.min(wait, PATIENCE_MILLIS - age));
   }
 

@@ -57,6 +57,7 @@ public final class RegionNames implements Feature {
     regions.onChange(this::republish);
     if (cloudflare.settings().isConfigured()) {
       jobs.handle(JOB, this::run);
+      jobs.recur(JOB + ".sweep", RECHECK, job -> sweep());
     }
   }
 
@@ -166,6 +167,19 @@ public final class RegionNames implements Feature {
       }
       return Optional.of(e.retryAfter());
     }
+  }
+
+  /** Asks for the job of each region that has records which no row wants, as after a restore. */
+  private Optional<Duration> sweep() throws IOException {
+    int start = cloudflare.mark().comment(purpose("")).length();
+    for (DnsRecord record : cloudflare.zone().ours(purpose(""))) {
+      String region = record.comment().substring(start);
+      List<DnsRecord> wanted = database.read(sql -> wanted(sql, region));
+      if (wanted.stream().map(DnsRecord::name).noneMatch(record.name()::equals)) {
+        database.apply(Actor.SYSTEM, change -> jobs.add(change, JOB, region));
+      }
+    }
+    return Optional.of(RECHECK);
   }
 
   /** A null {@code status} leaves the last one. What was found for an older wish is dropped. */

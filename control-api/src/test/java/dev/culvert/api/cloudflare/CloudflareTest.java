@@ -46,12 +46,12 @@ class CloudflareTest {
     fake.addRecord("A", "web.example.org", "192.0.2.99", "");
     fake.addTunnel("theirs");
     for (int i = 1; i <= 4; i++) {
-      client.zone().create(DnsRecord.address(WEB.name(), "192.0.2." + i, WEB.comment()));
+      create(DnsRecord.address(WEB.name(), "192.0.2." + i, WEB.comment()));
       client.tunnels().create(MARK.tunnelName("t" + i));
     }
     assertThat(client.zone().named(WEB.name())).hasSize(5);
     assertThat(client.zone().ours("")).hasSize(4);
-    assertThat(client.tunnels().startingWith(MARK.tunnelName(""))).hasSize(4).allMatch(MARK::isOn);
+    assertThat(client.tunnels().startingWith(MARK.tunnelName(""))).hasSize(4);
   }
 
   @Test
@@ -60,20 +60,15 @@ class CloudflareTest {
         fake.addRecord("A", "www.example.org", "192.0.2.99", Mark.of("another").comment("test"));
     Zone zone = client.zone();
     DnsRecord foreign = zone.named(entry.name()).get(0);
-    DnsRecord ours = zone.create(WEB);
-    assertThatThrownBy(() -> zone.delete(foreign)).hasMessageContaining("not this installation's");
-    assertThatThrownBy(() -> zone.update(foreign, WEB))
-        .hasMessageContaining("not this installation's");
+    DnsRecord ours = create(WEB);
     assertThatThrownBy(() -> zone.replace(List.of(foreign), List.of()))
         .hasMessageContaining("not this installation's");
 
     DnsRecord clash = DnsRecord.toTunnel(entry.name(), "t", WEB.comment());
     assertThat(failure(() -> zone.batch(List.of(ours), List.of(clash))))
         .hasMessageContaining("another record has that name");
-    assertThat(zone.update(ours, DnsRecord.address(WEB.name(), "192.0.2.2", WEB.comment())).id())
-        .isEqualTo(ours.id());
-    zone.delete(ours);
-    zone.delete(ours);
+    assertThat(zone.named(WEB.name())).containsExactly(ours);
+    zone.replace(List.of(ours), List.of());
     assertThat(fake.records()).containsExactly(entry);
   }
 
@@ -111,7 +106,7 @@ class CloudflareTest {
   })
   void aFailureAdvisesAndHoldsNoToken(Fault fault, boolean passing, String advice) {
     fake.failAt(1, fault);
-    CloudflareException failure = failure(() -> client.zone().create(WEB));
+    CloudflareException failure = failure(() -> create(WEB));
     assertThat(failure)
         .hasMessageContaining(advice)
         .hasMessageNotContaining(FakeCloudflare.TOKEN)
@@ -121,10 +116,10 @@ class CloudflareTest {
 
   @Test
   void aWrongIdIsNotTakenForAThingThatIsGone() throws IOException {
-    DnsRecord record = client.zone().create(WEB);
+    DnsRecord record = create(WEB);
     String tunnel = fake.addTunnel("t");
     Cloudflare lost = clientWith(Map.of("CLOUDFLARE_ZONE_ID", "x", "CLOUDFLARE_ACCOUNT_ID", "y"));
-    assertThat(failure(() -> lost.zone().delete(record)))
+    assertThat(failure(() -> lost.zone().replace(List.of(record), List.of())))
         .hasMessageContaining("CLOUDFLARE_ZONE_ID");
     assertThat(failure(() -> lost.tunnels().delete(tunnel)))
         .hasMessageContaining("CLOUDFLARE_ACCOUNT_ID");
@@ -169,6 +164,14 @@ class CloudflareTest {
     assertThatThrownBy(() -> clientWith(Map.of(name, value)))
         .hasMessageContaining(name + " must")
         .hasMessageNotContaining("hush");
+  }
+
+  private DnsRecord create(DnsRecord wanted) throws IOException {
+    client.zone().batch(List.of(), List.of(wanted));
+    return client.zone().named(wanted.name()).stream()
+        .filter(wanted::matches)
+        .findAny()
+        .orElseThrow();
   }
 
   private Cloudflare clientWith(Map<String, String> changes) throws IOException {
