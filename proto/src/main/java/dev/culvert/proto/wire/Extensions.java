@@ -17,6 +17,18 @@ public record Extensions(List<String> features, String host) {
   /** The client may prove a new token on a running link. */
   public static final String RENEW = "renew";
 
+  /** The relay may send {@link Message.Draining}. */
+  public static final String DRAIN = "drain";
+
+  /** The relay sends {@link Message.Region}, so that the client can keep a link to the standby. */
+  public static final String REGION = "region";
+
+  /** FIN ends one direction of a session, and not both. */
+  public static final String HALF_CLOSE = "half-close";
+
+  /** The link outlives its socket. */
+  public static final String RESUME = "resume";
+
   public boolean has(String feature) {
     return features.contains(feature);
   }

@@ -3,6 +3,7 @@ package dev.culvert.proto.wire;
 import dev.culvert.proto.Version;
 import dev.culvert.proto.config.Secret;
 import java.nio.ByteBuffer;
+import java.util.List;
 import java.util.Map;
 
 /**
@@ -69,7 +70,10 @@ public sealed interface Message {
 
   record Pong(String error) implements Message {}
 
-  /** This and the next three are ours, and are sent only where {@link Extensions} allow. */
+  /**
+   * From here to {@link ResumeResp} they are ours, and are sent only where {@link Extensions}
+   * allow.
+   */
   record TunnelAdded(String name, String localIp, int localPort, int remotePort)
       implements Message {}
 
@@ -78,6 +82,23 @@ public sealed interface Message {
   record Renew(Secret privilegeKey, long timestamp) implements Message {}
 
   record RenewResp(String error) implements Message {}
+
+  /** The relay is on its way out: make a new link, and leave this one to its sessions. */
+  record Draining() implements Message {}
+
+  /** The relays that stand in for one another, and the name that their certificates share. */
+  record Region(String host, String self, List<Member> relays) implements Message {
+    public record Member(String name, String address, int port) {}
+  }
+
+  /**
+   * Opens a socket in place of yamux, to carry on a link. {@code received} counts yamux's bytes.
+   */
+  record Resume(
+      String runId, long attempt, long received, Secret proof, Secret privilegeKey, long timestamp)
+      implements Message {}
+
+  record ResumeResp(long received, String error) implements Message {}
 
   /** A message of frp's for a feature that we lack. */
   record Unused() implements Message {}

@@ -29,7 +29,11 @@ record MessageType(char v1, int v2, Class<? extends Message> record) {
           new MessageType('A', 0xc001, Message.TunnelAdded.class),
           new MessageType('B', 0xc002, Message.TunnelRemoved.class),
           new MessageType('C', 0xc003, Message.Renew.class),
-          new MessageType('D', 0xc004, Message.RenewResp.class));
+          new MessageType('D', 0xc004, Message.RenewResp.class),
+          new MessageType('E', 0xc005, Message.Draining.class),
+          new MessageType('G', 0xc006, Message.Region.class),
+          new MessageType('R', 0xc007, Message.Resume.class),
+          new MessageType('S', 0xc008, Message.ResumeResp.class));
 
   static MessageType of(Message message) {
     for (MessageType type : ALL) {
