@@ -1,11 +1,14 @@
 package dev.culvert.api.region;
 
 import static dev.culvert.api.schema.Tables.REGION;
+import static dev.culvert.api.schema.Tables.RELAY;
 
 import dev.culvert.api.http.Problem;
 import dev.culvert.api.schema.tables.records.RegionRecord;
+import dev.culvert.api.schema.tables.records.RelayRecord;
 import dev.culvert.proto.config.source.NumberRanges;
 import java.util.BitSet;
+import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.stream.Stream;
@@ -52,6 +55,11 @@ public record Region(
   /** A VM's name under this region's wildcard, or empty if it has none. */
   public String hostname(String label) {
     return subdomainHost.isEmpty() ? "" : label + "." + subdomainHost;
+  }
+
+  /** The primary and the standby: the oldest two relays, to which our clients keep links. */
+  public List<RelayRecord> pair(DSLContext sql) {
+    return sql.selectFrom(RELAY).where(RELAY.REGION_ID.eq(id)).orderBy(RELAY.ID).limit(2).fetch();
   }
 
   BitSet pool() {

@@ -7,6 +7,7 @@ import static dev.culvert.api.schema.Tables.TUNNEL;
 
 import dev.culvert.api.provider.ProviderTokens;
 import dev.culvert.api.region.Region;
+import dev.culvert.api.schema.tables.records.RelayRecord;
 import dev.culvert.api.store.Database;
 import dev.culvert.api.tunnel.Tunnels;
 import dev.culvert.proto.control.Changes;
@@ -39,7 +40,9 @@ public final class Grants {
   }
 
   /** {@code sql} must see one moment throughout. */
-  Changes since(DSLContext sql, long region, String cursor) {
+  Changes since(DSLContext sql, RelayRecord relay, String cursor) {
+    long region = relay.getRegionId();
+    Region home = Region.get(sql, region);
     Matcher parts = CURSOR.matcher(cursor);
     long seen = parts.matches() ? Long.parseLong(parts.group(1)) : -1;
     boolean full = !cursorAt(sql, region, seen).equals(Optional.of(cursor));
@@ -49,8 +52,12 @@ public final class Grants {
     return new Changes(
         cursorAt(sql, region, latest).orElseThrow(),
         full,
-        !full && seen == latest ? List.of() : read(sql, region, changed),
-        Region.get(sql, region).host());
+        !full && seen == latest ? List.of() : read(sql, home, changed),
+        home.host(),
+        relay.getName(),
+        home.pair(sql).stream()
+            .map(row -> new Changes.Member(row.getName(), row.getAddress(), row.getPort()))
+            .toList());
   }
 
   /** Forgets old revisions, and the tombstones that only their cursors needed. */
@@ -60,8 +67,7 @@ public final class Grants {
     sql.deleteFrom(GRANT_STAMP).where(GRANT_STAMP.REVISION.lt(oldest), isAlive().not()).execute();
   }
 
-  private List<Grant> read(DSLContext sql, long regionId, Condition changed) {
-    Region region = Region.get(sql, regionId);
+  private List<Grant> read(DSLContext sql, Region region, Condition changed) {
     var admitted =
         DSL.select(GRANT_STAMP.PROVIDER_ID)
             .from(GRANT_STAMP)

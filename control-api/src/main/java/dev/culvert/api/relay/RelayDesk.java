@@ -118,8 +118,7 @@ public final class RelayDesk implements Feature {
     long deadline = System.nanoTime() + ControlPlane.PATIENCE.toNanos();
     while (true) {
       long mark = watch.mark();
-      Changes changes =
-          database.read(sql -> grants.since(sql, relay.row(sql).getRegionId(), cursor));
+      Changes changes = database.read(sql -> grants.since(sql, relay.row(sql), cursor));
       if (changes.full() || !changes.grants().isEmpty() || !watch.await(mark, deadline)) {
         return changes;
       }

@@ -104,6 +104,7 @@ public final class Relays implements Feature {
             row.setAddress(region.host());
             row.setPort(region.port());
             row.update();
+            change.regionChanged(region.id());
             change.audit("relay.update", LOCAL, detail(row, region));
           }
           return row.getId();
@@ -160,6 +161,7 @@ public final class Relays implements Feature {
           }
           change.audit("relay.delete", row.getName(), "");
           row.delete();
+          change.regionChanged(row.getRegionId());
         });
     return Reply.DONE;
   }
@@ -183,6 +185,7 @@ public final class Relays implements Feature {
     RelayRecord row =
         new RelayRecord(change.newId(), name, region.id(), address, port, hash, 0L, "");
     change.sql().executeInsert(row);
+    change.regionChanged(region.id());
     change.audit("relay.create", name, detail(row, region));
     return row;
   }

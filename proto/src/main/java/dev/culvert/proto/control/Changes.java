@@ -8,5 +8,16 @@ import java.util.List;
  * @param cursor what to ask from next time
  * @param full whether these are all the grants, so that any other must go
  * @param host the name by which clients dial the region
+ * @param self the name of the relay that asked
+ * @param relays the region's primary, then its standby if it has one
  */
-public record Changes(String cursor, boolean full, List<Grant> grants, String host) {}
+public record Changes(
+    String cursor,
+    boolean full,
+    List<Grant> grants,
+    String host,
+    String self,
+    List<Member> relays) {
+  /** A relay, and where clients dial it and no other. */
+  public record Member(String name, String address, int port) {}
+}

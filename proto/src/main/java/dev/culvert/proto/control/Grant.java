@@ -9,7 +9,29 @@ import java.util.List;
  * @param id never reused, unlike the name
  * @param linkTokens none if the provider is suspended or deleted
  */
-public record Grant(long id, String provider, List<LinkToken> linkTokens, List<Tunnel> tunnels) {
+public record Grant(
+    long id, String provider, List<LinkToken> linkTokens, List<Tunnel> tunnels, Limits limits) {
+  public Grant(long id, String provider, List<LinkToken> linkTokens, List<Tunnel> tunnels) {
+    this(id, provider, linkTokens, tunnels, Limits.NONE);
+  }
+
+  /**
+   * What a relay holds the provider to. 0 is no limit.
+   *
+   * @param connectionRate new connections a second
+   * @param month in UTC, as {@code 2026-01}; empty without {@code monthlyBytes}
+   * @param usedBytes in and out during {@code month}, as stored when the grant was read
+   */
+  public record Limits(
+      int maxConnections,
+      int connectionRate,
+      long bytesPerSecond,
+      long monthlyBytes,
+      String month,
+      long usedBytes) {
+    public static final Limits NONE = new Limits(0, 0, 0, 0, "", 0);
+  }
+
   /** A secret to log in with, until {@code expiresAt} in epoch milliseconds, or for ever if 0. */
   public record LinkToken(Secret token, long expiresAt) {}
 
@@ -20,6 +42,8 @@ public record Grant(long id, String provider, List<LinkToken> linkTokens, List<T
    * @param name what its proxy is called; unique within the provider
    * @param host which of the provider's clients serves it; empty for those that name no host
    * @param hostname the VM's name under its region's {@code subDomainHost}, or empty
+   * @param allow networks that users must come from, unless there are none
+   * @param deny networks that users must not come from, even if allowed
    */
   public record Tunnel(
       long id,
@@ -28,5 +52,19 @@ public record Grant(long id, String provider, List<LinkToken> linkTokens, List<T
       String localIp,
       int localPort,
       String host,
-      String hostname) {}
+      String hostname,
+      List<String> allow,
+      List<String> deny) {
+    /** Open to every user. */
+    public Tunnel(
+        long id,
+        String name,
+        int remotePort,
+        String localIp,
+        int localPort,
+        String host,
+        String hostname) {
+      this(id, name, remotePort, localIp, localPort, host, hostname, List.of(), List.of());
+    }
+  }
 }
