@@ -5,6 +5,8 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 import java.io.IOException;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
+import java.util.concurrent.atomic.AtomicReference;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -18,6 +20,7 @@ public final class Lifetime {
 
   private final CompletableFuture<String> stoppedBy = new CompletableFuture<>();
   private final CompletableFuture<Runnable> hangUpAction = new CompletableFuture<>();
+  private final AtomicReference<@Nullable Runnable> drain = new AtomicReference<>();
   private final Signals.Outcome hangUp;
 
   private Lifetime() {
@@ -29,7 +32,7 @@ public final class Lifetime {
   /** Takes over the process's signals. Call it first, since until then SIGHUP ends the JVM. */
   public static Lifetime ofProcess() {
     Lifetime lifetime = new Lifetime();
-    Signals.handle("TERM", () -> lifetime.stop("SIGTERM"));
+    Signals.handle("TERM", lifetime::terminate);
     Signals.handle("INT", () -> lifetime.stop("SIGINT"));
     return lifetime;
   }
@@ -67,6 +70,24 @@ public final class Lifetime {
     }
     if (stoppedBy.isDone()) {
       await();
+    }
+  }
+
+  /** Waits until {@link #stop} or {@code drained}. The first SIGTERM only runs {@code begin}. */
+  void awaitDrained(CompletableFuture<?> drained, Runnable begin) {
+    drain.set(begin);
+    await(drained);
+    drain.set(null);
+    stop("the end of the drain"); // only now does the time for closing run
+  }
+
+  private void terminate() {
+    Runnable begin = drain.getAndSet(null);
+    if (begin == null) {
+      stop("SIGTERM");
+    } else {
+      log.info("stopping once the sessions have ended, as asked by SIGTERM; another ends them now");
+      begin.run();
     }
   }
 

@@ -38,6 +38,18 @@ public final class Logging {
     ofProcess().apply(config);
   }
 
+  static void setLevel(LogConfig config) {
+    ofProcess().setLevel(Level.toLevel(config.level().name()));
+  }
+
+  private void setLevel(Level level) {
+    // Libraries give only their warnings: their debug lines can hold what passes through them.
+    context
+        .getLogger(Logger.ROOT_LOGGER_NAME)
+        .setLevel(level.isGreaterOrEqual(Level.WARN) ? level : Level.WARN);
+    context.getLogger("dev.culvert").setLevel(level);
+  }
+
   void apply(LogConfig config) {
     Level level = Level.toLevel(config.level().name());
     if (config.to().equals("console")) {
@@ -73,9 +85,7 @@ public final class Logging {
     Logger root = context.getLogger(Logger.ROOT_LOGGER_NAME);
     root.detachAndStopAllAppenders();
     root.addAppender(appender);
-    // Libraries give only their warnings: their debug lines can hold what passes through them.
-    root.setLevel(level.isGreaterOrEqual(Level.WARN) ? level : Level.WARN);
-    context.getLogger("dev.culvert").setLevel(level);
+    setLevel(level);
   }
 
   private FileAppender<ILoggingEvent> toFile(File file, int maxDays) {

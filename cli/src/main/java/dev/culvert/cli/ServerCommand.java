@@ -55,12 +55,14 @@ final class ServerCommand implements Callable<Integer> {
     RelayConfig config = loaded.config();
     Logging.start(config.log());
     loaded.warnings().forEach(log::warn);
-    try (Relay relay = new Relay(config);
-        WebServer unused = WebServer.start(config.webServer(), RelayWeb.routes(relay))) {
-      // Last, because scripts take an open bind port to mean that everything is ready.
-      relay.start();
-      lifetime.onHangUp(() -> log.warn("SIGHUP: a relay needs a restart to take new settings"));
-      lifetime.await();
+    try (Relay relay = new Relay(config)) {
+      relay.inherit(() -> {});
+      try (WebServer unused =
+          WebServer.start(config.webServer(), RelayWeb.routes(relay), relay::bindWeb)) {
+        // Last, because scripts take an open bind port to mean that everything is ready.
+        relay.start();
+        RelayRunner.run(relay, lifetime, this::load);
+      }
     }
     return 0;
   }

@@ -34,7 +34,7 @@ class ProcessTest {
       var health = URI.create("http://127.0.0.1:" + webPort + "/healthz").toURL().openConnection();
       assertThat(((HttpURLConnection) health).getResponseCode()).isEqualTo(200);
 
-      hangUp(relay, "needs a restart");
+      hangUp(relay, "reloaded the settings");
       assertThat(Ports.isListening(bindPort)).isTrue();
 
       relay.signal("TERM");

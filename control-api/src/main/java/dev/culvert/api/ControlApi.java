@@ -136,15 +136,39 @@ public final class ControlApi implements AutoCloseable {
   }
 
   public static ControlApi start(Settings settings, Clock clock) throws IOException {
+    return open(settings, clock, true);
+  }
+
+  /** Opens the database, and leaves the ports to another process until {@link #serve}. */
+  public static ControlApi prepare(Settings settings) throws IOException {
+    return open(settings, Clock.systemUTC(), false);
+  }
+
+  /** Opens the ports, and starts on the stored jobs. */
+  public void serve() throws IOException {
+    listen();
+    jobs.start();
+    housekeeper.scheduleWithFixedDelay(this::prune, 1, 10, MINUTES);
+  }
+
+  /** Leaves the ports and the jobs to another process. The local relay is still served. */
+  public void makeWay() {
+    housekeeper.shutdownNow();
+    jobs.close();
+    server.close();
+  }
+
+  private static ControlApi open(Settings settings, Clock clock, boolean serving)
+      throws IOException {
     DatabaseUrl url = settings.database();
     Database database =
         Database.open(url == null ? DatabaseUrl.sqliteIn(settings.dataDir()) : url, clock);
     ControlApi api = null;
     try {
       api = new ControlApi(settings, database, clock);
-      api.listen();
-      api.jobs.start();
-      api.housekeeper.scheduleWithFixedDelay(api::prune, 1, 10, MINUTES);
+      if (serving) {
+        api.serve();
+      }
       return api;
     } catch (IOException | RuntimeException e) {
       if (api != null) {

@@ -9,6 +9,7 @@ import dev.culvert.client.link.Credentials;
 import dev.culvert.client.link.Link;
 import dev.culvert.client.proxy.Proxies;
 import dev.culvert.proto.Version;
+import dev.culvert.proto.config.ChangedSettings;
 import dev.culvert.proto.config.ClientConfig;
 import dev.culvert.proto.log.ThrottledLog;
 import dev.culvert.proto.net.Network;
@@ -73,7 +74,7 @@ public final class Client implements AutoCloseable {
    * Applies the proxies and the token of {@code next}. Proxies that did not change are left alone.
    */
   public void reload(ClientConfig next) {
-    List<String> ignored = ChangedSettings.between(config, next);
+    List<String> ignored = ChangedSettings.between(config, next, List.of("proxies", "auth.token"));
     if (!ignored.isEmpty()) {
       log.warn(
           "a reload applies only the proxies and the token; restart to apply {}",

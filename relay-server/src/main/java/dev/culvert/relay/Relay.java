@@ -1,21 +1,26 @@
 package dev.culvert.relay;
 
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import dev.culvert.proto.Version;
+import dev.culvert.proto.config.ChangedSettings;
 import dev.culvert.proto.config.ControlConfig;
 import dev.culvert.proto.config.RelayConfig;
 import dev.culvert.proto.control.ControlPlane;
 import dev.culvert.proto.control.RemoteControlPlane;
 import dev.culvert.proto.net.Network;
-import dev.culvert.proto.tls.ServerTls;
 import dev.culvert.proto.tls.Tls;
-import dev.culvert.relay.control.Certificates;
 import dev.culvert.relay.control.Control;
+import dev.culvert.relay.handover.Handover;
+import dev.culvert.relay.handover.Listeners;
 import dev.culvert.relay.link.Links;
 import dev.culvert.relay.login.BindPort;
+import dev.culvert.relay.ports.PublicPorts;
 import dev.culvert.relay.provider.Providers;
 import dev.culvert.relay.tcp.TcpProxies;
+import io.netty.bootstrap.ServerBootstrap;
+import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.EventLoopGroup;
 import java.io.IOException;
@@ -23,7 +28,11 @@ import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.net.UnknownHostException;
 import java.nio.file.Path;
+import java.time.Duration;
+import java.util.List;
 import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Future;
 import java.util.concurrent.atomic.AtomicBoolean;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -33,15 +42,36 @@ import org.slf4j.LoggerFactory;
 public final class Relay implements AutoCloseable {
   private static final Logger log = LoggerFactory.getLogger(Relay.class);
 
-  private final RelayConfig config;
+  /** What a reload applies. */
+  private static final List<String> RELOADED =
+      List.of(
+          "auth",
+          "transport",
+          "allowPorts",
+          "maxPortsPerClient",
+          "userConnTimeout",
+          "detailedErrorsToClient",
+          "log.level",
+          "drain.timeout",
+          "drain.handoverTimeout");
+
+  private final RelayConfig atStart;
   private final InetSocketAddress address;
-  private final ServerTls tls = new ServerTls();
+  private final RelayTls tls;
+  private final Listeners listeners = new Listeners();
+  private final PublicPorts ports;
+  private final BindPort bindPort;
   private final Providers providers;
   private final @Nullable Control control;
   private final EventLoopGroup loops;
   private final Links links;
   private final AtomicBoolean closed = new AtomicBoolean();
-  private volatile boolean listening;
+  private final CompletableFuture<Void> drained = new CompletableFuture<>();
+  private volatile RelayConfig config;
+  private volatile @Nullable Channel logins;
+  private volatile @Nullable Channel web;
+  private volatile @Nullable Handover handover;
+  private volatile boolean draining;
 
   /** Reads the certificates and resolves the addresses. Nothing listens until {@link #start}. */
   public Relay(RelayConfig config) throws IOException {
@@ -51,20 +81,46 @@ public final class Relay implements AutoCloseable {
   /** A relay that takes its grants from {@code plane}, if that is given, and caches them. */
   public Relay(RelayConfig config, @Nullable ControlPlane plane, Path dataDir) throws IOException {
     this.config = config;
+    atStart = config;
+    ports = new PublicPorts(config.allowPorts());
     address = new InetSocketAddress(resolve("bindAddr", config.bindAddr()), config.bindPort());
     InetAddress proxyAddress = resolve("proxyBindAddr", config.proxyBindAddr());
-    links = new Links(config, Map.of("tcp", new TcpProxies(proxyAddress, config.allowPorts())));
+    links = new Links(config, Map.of("tcp", new TcpProxies(proxyAddress, ports, listeners)));
     providers = plane == null ? new Providers(config.auth().token()) : new Providers();
-    RelayConfig.Tls files = config.transport().tls();
-    boolean certified = plane != null && files.certFile() == null;
-    if (!certified) {
-      tls.use(Tls.server(files.certFile(), files.keyFile(), files.trustedCaFile()));
-    }
-    Certificates.Listener renewals =
-        identity -> tls.use(Tls.server(identity, files.trustedCaFile()));
+    tls = new RelayTls(config.transport().tls(), plane != null);
+    bindPort = new BindPort(config, tls.server, providers, links);
     control =
-        plane == null ? null : new Control(plane, dataDir, providers, certified ? renewals : null);
+        plane == null
+            ? null
+            : new Control(plane, dataDir, providers, tls.certified ? tls::renew : null);
     loops = Network.loops("relay", Runtime.getRuntime().availableProcessors());
+  }
+
+  /**
+   * Takes a copy of the sockets of the relay at {@code drain.handoverSocket}, and returns whether
+   * there is one. That relay makes way at {@link #start}.
+   *
+   * @param onReplaced lets go of whatever else the successor of this one will need
+   */
+  public boolean inherit(Runnable onReplaced) throws IOException {
+    Path socket = config.drain().handoverSocket();
+    if (socket == null) {
+      return false;
+    }
+    String obstacle = Handover.obstacle(socket);
+    if (obstacle != null) {
+      throw new IOException("drain.handoverSocket " + obstacle);
+    }
+    Handover opened = new Handover(socket, listeners, () -> makeWay(onReplaced));
+    handover = opened;
+    return opened.inherit();
+  }
+
+  /** Binds the {@code webServer} port so that it is handed over with the others. */
+  public ChannelFuture bindWeb(ServerBootstrap server, InetSocketAddress at) {
+    ChannelFuture bound = listeners.bind(server, at);
+    web = bound.channel();
+    return bound;
   }
 
   /** With a control API and no cache, this waits for the API. */
@@ -72,26 +128,53 @@ public final class Relay implements AutoCloseable {
     if (control != null) {
       control.start();
     }
-    ChannelFuture bound =
-        Network.server()
-            .group(loops)
-            .childHandler(new BindPort(config, tls, providers, links))
-            .bind(address)
-            .awaitUninterruptibly();
+    ServerBootstrap server = Network.server().group(loops).childHandler(bindPort);
+    ChannelFuture bound = listeners.bind(server, address).awaitUninterruptibly();
     if (!bound.isSuccess()) {
       throw new IOException(
           "cannot listen on " + Network.text(address) + ": " + Network.describe(bound.cause()),
           bound.cause());
     }
     log.info("Culvert {} relay, on {} and {}", Version.CULVERT, Network.poller(), Tls.library());
-    listening = true;
-    if (control == null && config.auth().token().isEmpty()) {
-      log.warn(
-          "NO TOKEN IS SET: anyone who can reach {} can open ports on this host. Set auth.token.",
-          Network.text(address));
+    logins = bound.channel();
+    warnIfOpen();
+    if (handover != null) {
+      handover.complete();
     }
     log.info("frps tcp listen on {}", Network.text(address));
     log.info("frps started successfully");
+  }
+
+  /** Applies {@code next} to what comes from now on. If it throws, nothing has changed. */
+  public synchronized void reload(RelayConfig next) throws IOException {
+    if (next.control().url().isEmpty() != atStart.control().url().isEmpty()) {
+      // Or the file's lack of an auth.token would open the relay to all.
+      throw new IOException("to add or remove control.url needs a restart");
+    }
+    tls.load(next.transport().tls());
+    config = next;
+    providers.useToken(next.auth().token());
+    ports.allow(next.allowPorts());
+    links.reconfigure(next);
+    bindPort.reconfigure(next);
+    warnIfOpen();
+    for (String key : ChangedSettings.between(atStart, next, RELOADED)) {
+      log.warn("{} has changed, and needs a restart", key);
+    }
+  }
+
+  /** Takes no more logins or users, and gives the sessions {@code drain.timeout} to end. */
+  public void drain() {
+    drain(Links.Drain.STOPPING, config.drain().timeout());
+  }
+
+  /** Completes when a drain has seen the last session end, or has run out of time. */
+  public CompletableFuture<Void> drained() {
+    return drained;
+  }
+
+  public boolean isDraining() {
+    return draining;
   }
 
   public RelayConfig config() {
@@ -103,7 +186,7 @@ public final class Relay implements AutoCloseable {
   }
 
   public boolean isServing() {
-    return listening && !closed.get();
+    return logins != null && !draining && !closed.get();
   }
 
   /** A relay that stands alone is always current. */
@@ -115,13 +198,67 @@ public final class Relay implements AutoCloseable {
   @Override
   public void close() {
     if (closed.compareAndSet(false, true)) {
+      if (handover != null) {
+        handover.close();
+      }
+      listeners.closeUnclaimed();
       links.close().join();
       loops.shutdownGracefully(0, 5, SECONDS).awaitUninterruptibly();
       if (control != null) {
         control.close();
       }
       providers.close();
-      tls.close();
+      tls.server.close();
+    }
+  }
+
+  private void makeWay(Runnable onReplaced) {
+    log.info("a new process has taken over");
+    if (control != null) {
+      control.makeWay();
+    }
+    stopAccepting(web);
+    // First, since the process may end as soon as it drains.
+    onReplaced.run();
+    drain(Links.Drain.HANDED_OVER, config.drain().handoverTimeout());
+  }
+
+  private void drain(Links.Drain cause, Duration timeout) {
+    draining = true;
+    stopAccepting(logins);
+    listeners.closeUnclaimed();
+    links.drain(cause);
+    log.info("draining {} sessions, for at most {} s", sessions(), timeout.toSeconds());
+    long deadline = System.nanoTime() + timeout.toNanos();
+    Future<?> watch =
+        loops.scheduleWithFixedDelay(() -> checkDrained(deadline), 0, 50, MILLISECONDS);
+    drained.thenRun(() -> watch.cancel(false));
+  }
+
+  private void checkDrained(long deadline) {
+    long left = sessions();
+    boolean over = (left == 0 && links.isEmpty()) || System.nanoTime() - deadline >= 0;
+    if (over && drained.complete(null) && left > 0) {
+      log.warn("the time to drain is up: cutting {} sessions", left);
+    }
+  }
+
+  private long sessions() {
+    return providers.all().stream().mapToLong(provider -> provider.totals().sessions.get()).sum();
+  }
+
+  private void warnIfOpen() {
+    if (control == null && config.auth().token().isEmpty()) {
+      log.warn(
+          "NO TOKEN IS SET: anyone who can reach {} can open ports on this host. Set auth.token.",
+          Network.text(address));
+    }
+  }
+
+  /** Closes only this process's copy of a socket that it has handed over. */
+  private static void stopAccepting(@Nullable Channel listener) {
+    if (listener != null && listener.isOpen()) {
+      listener.close().awaitUninterruptibly();
     }
   }
 

@@ -8,7 +8,9 @@ import dev.culvert.cli.DataFolder;
 import dev.culvert.cli.Failure;
 import dev.culvert.cli.Lifetime;
 import dev.culvert.cli.Logging;
+import dev.culvert.cli.RelayRunner;
 import dev.culvert.proto.config.ConfigLoader;
+import dev.culvert.proto.config.DrainConfig;
 import dev.culvert.proto.config.Loaded;
 import dev.culvert.proto.config.PortRange;
 import dev.culvert.proto.config.RelayConfig;
@@ -16,10 +18,10 @@ import dev.culvert.proto.control.ControlPlane;
 import dev.culvert.proto.control.RelayAddress;
 import dev.culvert.proto.web.WebServer;
 import dev.culvert.relay.Relay;
+import dev.culvert.relay.handover.Handover;
 import dev.culvert.relay.web.RelayWeb;
 import java.io.IOException;
 import java.io.PrintWriter;
-import java.nio.channels.FileChannel;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
@@ -81,6 +83,11 @@ public final class UpCommand implements Callable<Integer> {
       description = "The public ports for tunnels. Default: 20000-30000.")
   private @Nullable List<PortRange> ports;
 
+  @Option(
+      names = "--take-over",
+      description = "Replace the Culvert that runs in the data folder, and cut no session.")
+  private boolean takeOver;
+
   @Mixin private final ApiOptions options = new ApiOptions();
   private final PrintWriter out;
 
@@ -94,10 +101,9 @@ public final class UpCommand implements Callable<Integer> {
 
   @Override
   public Integer call() throws IOException, InterruptedException {
-    ConfigLoader loader = new ConfigLoader(System.getenv(), true);
-    Loaded<RelayConfig> loaded =
-        file == null ? loader.relay("the defaults", Map.of()) : loader.relay(file);
-    RelayConfig config = withFlags(loaded.config());
+    DataFolder folder = DataFolder.choose(options.dataDir, System.getenv(), demo);
+    Loaded<RelayConfig> loaded = load();
+    RelayConfig config = withFlags(loaded.config(), folder);
     refuseConflicts(config);
     List<PortRange> allowed = loaded.config().allowPorts();
     List<PortRange> pool = requireNonNullElse(ports, allowed.isEmpty() ? POOL : allowed);
@@ -105,7 +111,6 @@ public final class UpCommand implements Callable<Integer> {
     Logging.start(config.log());
     loaded.warnings().forEach(log::warn);
 
-    DataFolder folder = DataFolder.choose(options.dataDir, System.getenv(), demo);
     String host = Host.publicName(options.publicHost, config.bindAddr());
     Settings settings = options.settings(folder, host, config.bindAddr());
     if (demo && settings.database() != null) {
@@ -113,32 +118,93 @@ public final class UpCommand implements Callable<Integer> {
           "--demo would move the relay in DATABASE_URL's database to loopback: unset it");
     }
     log.info("starting, with the data folder {}", folder.path());
-    try (FileChannel unusedClaim = claim(folder);
-        ControlApi api = ControlApi.start(settings);
-        Relay relay =
-            new Relay(config, planeOf(api, config, host, pool), folder.path().resolve("relay"));
-        WebServer unusedWeb = WebServer.start(config.webServer(), RelayWeb.routes(relay))) {
-      folder.announce(api.url());
-      relay.start();
-      lifetime.onHangUp(() -> log.warn("SIGHUP: a relay needs a restart to take new settings"));
-      try (Demo running =
-          demo ? new Demo(api, folder, config.bindPort(), requireNonNullElse(sshPort, 22)) : null) {
-        String trial = running == null ? null : running.prove();
-        out.println("\nCulvert is up.\n");
-        out.println(
-            "  relay        "
-                + host
-                + ", port "
-                + config.bindPort()
-                + " for clients, "
-                + text(pool)
-                + " for users");
-        ApiOptions.printPlaces(api, settings, out);
-        printNextSteps(trial);
-        lifetime.await();
+    try (Tenure tenure = new Tenure(folder)) {
+      boolean succeeding = takeOver && !tenure.tryClaim();
+      if (!succeeding) {
+        tenure.claim();
+      }
+      try (ControlApi api = succeeding ? ControlApi.prepare(settings) : ControlApi.start(settings);
+          Relay relay =
+              new Relay(config, planeOf(api, config, host, pool), folder.path().resolve("relay"))) {
+        Runnable makeWay =
+            () -> {
+              api.makeWay();
+              tenure.close();
+            };
+        if (!relay.inherit(makeWay) && succeeding) {
+          throw new Failure("--take-over: what runs in " + folder.path() + " offers no handover");
+        }
+        try (WebServer unused =
+            WebServer.start(config.webServer(), RelayWeb.routes(relay), relay::bindWeb)) {
+          if (succeeding) {
+            relay.start();
+            succeed(tenure, api, folder);
+          } else {
+            folder.announce(api.url());
+            relay.start();
+          }
+          try (Demo running =
+              demo
+                  ? new Demo(api, folder, config.bindPort(), requireNonNullElse(sshPort, 22))
+                  : null) {
+            if (!succeeding) {
+              String trial = running == null ? null : running.prove();
+              printRelay(host, config.bindPort(), pool);
+              ApiOptions.printPlaces(api, settings, out);
+              printNextSteps(trial);
+            }
+            RelayRunner.run(relay, lifetime, () -> reload(folder));
+          }
+        }
       }
     }
     return 0;
+  }
+
+  /** The old process has made way by now, so the relay must stay whatever becomes of the API. */
+  private void succeed(Tenure tenure, ControlApi api, DataFolder folder) {
+    try {
+      tenure.claim();
+      api.serve();
+      folder.announce(api.url());
+      out.println("\nCulvert has taken over. The old process ends with its last session.\n");
+    } catch (IOException | Failure e) {
+      log.error(
+          "the relay runs without its API; mend this and take over again: {}", e.getMessage());
+    }
+  }
+
+  private Loaded<RelayConfig> load() {
+    ConfigLoader loader = new ConfigLoader(System.getenv(), true);
+    return file == null ? loader.relay("the defaults", Map.of()) : loader.relay(file);
+  }
+
+  private Loaded<RelayConfig> reload(DataFolder folder) {
+    Loaded<RelayConfig> loaded = load();
+    RelayConfig config = withFlags(loaded.config(), folder);
+    refuseConflicts(config);
+    if (!loaded.config().allowPorts().isEmpty()) {
+      log.warn("allowPorts is the pool of ports here, and a change to it needs a restart");
+    }
+    return new Loaded<>(config, loaded.warnings());
+  }
+
+  private DrainConfig withHandover(DrainConfig drain, DataFolder folder) {
+    if (drain.handoverSocket() != null) {
+      return drain;
+    }
+    Path socket = folder.path().resolve("handover");
+    String obstacle = Handover.obstacle(socket);
+    if (obstacle != null && takeOver) {
+      throw new Failure("--take-over " + obstacle);
+    }
+    return obstacle == null ? drain.withHandoverSocket(socket) : drain;
+  }
+
+  private void printRelay(String host, int port, List<PortRange> pool) {
+    out.println("\nCulvert is up.\n");
+    out.println(
+        "  relay        " + host + ", port " + port + " for clients, " + text(pool) + " for users");
   }
 
   private void printNextSteps(@Nullable String trial) {
@@ -156,7 +222,7 @@ public final class UpCommand implements Callable<Integer> {
     }
   }
 
-  private RelayConfig withFlags(RelayConfig base) {
+  private RelayConfig withFlags(RelayConfig base, DataFolder folder) {
     String bindAddr = requireNonNullElse(options.bindAddr, demo ? Host.LOOPBACK : base.bindAddr());
     return new RelayConfig(
         bindAddr,
@@ -172,6 +238,7 @@ public final class UpCommand implements Callable<Integer> {
         base.detailedErrorsToClient(),
         base.subDomainHost(),
         base.enablePrometheus(),
+        withHandover(base.drain(), folder),
         base.control());
   }
 
@@ -182,6 +249,8 @@ public final class UpCommand implements Callable<Integer> {
     } else if (!config.control().url().isEmpty()) {
       throw new Failure(
           "control.url has no use here, beside our own API: remove it, or run 'culvert server'");
+    } else if (demo && takeOver) {
+      throw new Failure("--take-over cannot replace a demo: stop that, and start another");
     } else if (demo) {
       requireLoopback("--bind-addr", options.bindAddr);
       requireLoopback("--public-host", options.publicHost);
@@ -197,16 +266,6 @@ public final class UpCommand implements Callable<Integer> {
     if (value != null && !value.equals(Host.LOOPBACK) && !value.equals("localhost")) {
       throw new Failure("--demo stays on " + Host.LOOPBACK + ": leave out " + setting);
     }
-  }
-
-  private static FileChannel claim(DataFolder folder) throws IOException {
-    FileChannel claim = folder.claim();
-    if (claim == null) {
-      throw new Failure(
-          folder.path()
-              + " is in use by another Culvert: stop that, or give this one its own --data-dir");
-    }
-    return claim;
   }
 
   private static ControlPlane planeOf(

@@ -27,6 +27,7 @@ public record RelayConfig(
     boolean detailedErrorsToClient,
     String subDomainHost,
     boolean enablePrometheus,
+    DrainConfig drain,
     ControlConfig control) {
 
   /** The {@code transport} table. */
@@ -92,6 +93,7 @@ public record RelayConfig(
         root.get("detailedErrorsToClient").flag(true),
         root.get("subDomainHost").text(),
         root.get("enablePrometheus").flag(false),
+        DrainConfig.read(root.table("drain")),
         ControlConfig.read(root.table("control"), auth));
   }
 }

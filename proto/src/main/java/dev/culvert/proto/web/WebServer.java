@@ -5,6 +5,7 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 import dev.culvert.proto.config.WebServerConfig;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.tls.Tls;
+import io.netty.bootstrap.ServerBootstrap;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelInitializer;
@@ -31,6 +32,11 @@ public final class WebServer implements AutoCloseable {
 
   private static final Logger log = LoggerFactory.getLogger(WebServer.class);
 
+  /** Makes a server listen. */
+  public interface Binder {
+    ChannelFuture bind(ServerBootstrap server, InetSocketAddress address);
+  }
+
   private final Router router;
   private final @Nullable SslContext tls;
   private final EventLoopGroup loop = Network.loops("web", 1);
@@ -45,12 +51,18 @@ public final class WebServer implements AutoCloseable {
   /** Starts to listen, or returns null if the settings name no port. */
   public static @Nullable WebServer start(WebServerConfig config, List<Route> routes)
       throws IOException {
+    return start(config, routes, ServerBootstrap::bind);
+  }
+
+  /** The same, on the socket that {@code binder} supplies. */
+  public static @Nullable WebServer start(WebServerConfig config, List<Route> routes, Binder binder)
+      throws IOException {
     if (config.port() == 0) {
       return null;
     }
     Router router = new Router(routes, new BasicAuth(config.user(), config.password().reveal()));
     WebServer server = new WebServer(router, tls(config));
-    server.listen(config.addr(), config.port());
+    server.listen(config.addr(), config.port(), binder);
     return server;
   }
 
@@ -65,9 +77,9 @@ public final class WebServer implements AutoCloseable {
     return files.certFile() == null ? null : Tls.server(files.certFile(), files.keyFile(), null);
   }
 
-  private void listen(String host, int port) throws IOException {
+  private void listen(String host, int port, Binder binder) throws IOException {
     String address = NetUtil.toSocketAddressString(host, port);
-    ChannelFuture bound =
+    ServerBootstrap server =
         Network.server()
             .group(loop)
             .childHandler(
@@ -76,9 +88,9 @@ public final class WebServer implements AutoCloseable {
                   protected void initChannel(Channel connection) {
                     accept(connection);
                   }
-                })
-            .bind(new InetSocketAddress(host, port))
-            .awaitUninterruptibly();
+                });
+    ChannelFuture bound =
+        binder.bind(server, new InetSocketAddress(host, port)).awaitUninterruptibly();
     if (!bound.isSuccess()) {
       close();
       throw new IOException(

@@ -26,6 +26,7 @@ public final class Control implements AutoCloseable {
   private final HealthReports health;
   private final @Nullable Certificates certificates;
   private final List<Chore> chores = new ArrayList<>();
+  private volatile boolean replaced;
 
   /** {@code onIdentity} hears of each new certificate; null if the operator has brought one. */
   public Control(
@@ -56,7 +57,7 @@ public final class Control implements AutoCloseable {
     chores.add(new Chore("follow the grants", Duration.ofMillis(50), grants::follow));
     chores.add(new Chore("save usage", Duration.ofSeconds(1), usage::save));
     chores.add(new Chore("deliver usage", Duration.ofSeconds(2), usage::deliver));
-    chores.add(new Chore("report health", Duration.ofMillis(500), health::report));
+    chores.add(new Chore("report health", Duration.ofMillis(500), this::reportHealth));
     if (certificates != null) {
       chores.add(new Chore("renew the certificate", Duration.ofSeconds(1), certificates::renew));
     }
@@ -64,6 +65,17 @@ public final class Control implements AutoCloseable {
 
   public Standing standing() {
     return grants.standing();
+  }
+
+  /** Leaves the reports of health to the process that has taken over. */
+  public void makeWay() {
+    replaced = true;
+  }
+
+  private void reportHealth() throws IOException {
+    if (!replaced) {
+      health.report();
+    }
   }
 
   /** Call it after the last session has ended, so that all usage is delivered or saved. */

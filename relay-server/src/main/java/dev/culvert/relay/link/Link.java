@@ -6,6 +6,7 @@ import dev.culvert.proto.Version;
 import dev.culvert.proto.cipher.Token;
 import dev.culvert.proto.config.AuthConfig;
 import dev.culvert.proto.config.RelayConfig;
+import dev.culvert.proto.config.Secret;
 import dev.culvert.proto.log.ThrottledLog;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.net.SocketConnection;
@@ -30,6 +31,7 @@ import dev.culvert.relay.provider.Refusal;
 import io.netty.channel.EventLoop;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -64,6 +66,7 @@ public final class Link {
   private final CompletableFuture<Void> released = new CompletableFuture<>();
   private CompletableFuture<?> step = completedFuture(null);
   private @Nullable Follower follower;
+  private @Nullable Departure departure;
 
   Link(Links links, Providers.Proof proof, String runId, Login login, Line line) {
     this.links = links;
@@ -122,7 +125,7 @@ public final class Link {
   public void verify(NewWorkConn request) throws Refusal {
     boolean due =
         requires(AuthConfig.Scope.NEW_WORK_CONNS) || (provider.isConfined() && line.mux() == null);
-    if (due && provider.keyProvedBy(request.privilegeKey(), request.timestamp()) == null) {
+    if (due && !isProof(request.privilegeKey(), request.timestamp())) {
       throw new Refusal("token in NewWorkConn doesn't match token from configuration");
     }
   }
@@ -176,6 +179,21 @@ public final class Link {
     return ending;
   }
 
+  /** Begins to leave, if the relay drains and the login has been answered. */
+  void drain() {
+    Links.Drain cause = links.drain;
+    if (cause != null && departure != null) {
+      departure.begin(cause);
+    }
+  }
+
+  /** Takes no more users, once the request in hand is done. */
+  CompletableFuture<Void> closeProxies() {
+    return step.isDone()
+        ? proxies.closeAll()
+        : step.thenComposeAsync(done -> closeProxies(), loop());
+  }
+
   void send(Message message) {
     line.control().send(message);
   }
@@ -219,12 +237,16 @@ public final class Link {
       follower = new Follower(login.culvert().host(), this::send);
     }
     warrant.watch();
+    departure = new Departure(this, agreed.has(Extensions.DRAIN), line.mux() != null);
+    drain();
   }
 
   private Extensions agree(Extensions offered) {
     List<String> ours =
         provider.isConfined() ? List.of(Extensions.TUNNELS, Extensions.RENEW) : List.of();
-    return new Extensions(ours.stream().filter(offered::has).toList(), "");
+    return new Extensions(
+        Stream.concat(ours.stream(), Stream.of(Extensions.DRAIN)).filter(offered::has).toList(),
+        "");
   }
 
   /** Holds further requests back until {@code work} is done. */
@@ -248,8 +270,7 @@ public final class Link {
   }
 
   private void answer(Ping ping) {
-    if (requires(AuthConfig.Scope.HEART_BEATS)
-        && provider.keyProvedBy(ping.privilegeKey(), ping.timestamp()) == null) {
+    if (requires(AuthConfig.Scope.HEART_BEATS) && !isProof(ping.privilegeKey(), ping.timestamp())) {
       Refusal refusal = new Refusal("token in heartbeat doesn't match token from configuration");
       links.warnings.warn("[{}] received invalid ping: {}", runId, refusal.reason());
       send(new Pong(refusal.toClient(links.config, "invalid ping")));
@@ -258,6 +279,12 @@ public final class Link {
     log.debug("[{}] receive heartbeat", runId);
     heartbeats.feed();
     send(new Pong(""));
+  }
+
+  /** A link outlives a reload that changes {@code auth.token}. */
+  private boolean isProof(Secret proof, long timestamp) {
+    return provider.keyProvedBy(proof, timestamp) != null
+        || (!provider.isConfined() && token.isProvedBy(proof, timestamp));
   }
 
   private void askForWork() {

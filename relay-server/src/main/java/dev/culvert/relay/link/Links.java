@@ -19,10 +19,17 @@ public final class Links {
   /** For a provider with a grant. */
   private static final int MOST_LINKS = 4096;
 
+  /** Why the links drain. */
+  public enum Drain {
+    STOPPING,
+    HANDED_OVER
+  }
+
   /** A name, which means something only within its provider. */
   record Name(Provider provider, List<String> parts) {}
 
-  final RelayConfig config;
+  volatile RelayConfig config;
+  volatile @Nullable Drain drain;
   final Map<String, ProxyType> proxyTypes;
   final Claims<Name> proxyNames = new Claims<>();
   final Claims<Name> clientIds = new Claims<>();
@@ -56,6 +63,21 @@ public final class Links {
 
   public @Nullable Link find(String runId) {
     return byRunId.get(runId);
+  }
+
+  /** For the logins, proxies and sessions that come from now on. */
+  public void reconfigure(RelayConfig next) {
+    config = next;
+  }
+
+  /** Has each link end once its sessions have, also a link whose login is still under way. */
+  public void drain(Drain cause) {
+    drain = cause;
+    byRunId.values().forEach(link -> link.loop().execute(link::drain));
+  }
+
+  public boolean isEmpty() {
+    return byRunId.isEmpty();
   }
 
   /** Ends every link, and takes no more. The future completes once their ports are free. */

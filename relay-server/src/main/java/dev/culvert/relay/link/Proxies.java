@@ -27,6 +27,8 @@ final class Proxies {
   private final Map<String, Proxy> open = new HashMap<>();
   private CompletableFuture<Void> withdrawals = completedFuture(null);
 
+  private boolean closed;
+
   Proxies(Link link) {
     this.link = link;
   }
@@ -78,6 +80,7 @@ final class Proxies {
   }
 
   CompletableFuture<Void> closeAll() {
+    closed = true;
     return closeEach(proxy -> true);
   }
 
@@ -125,7 +128,9 @@ final class Proxies {
 
   private @Nullable String objection(NewProxy request) {
     int mostPorts = link.links.config.maxPortsPerClient();
-    if (request.proxyName().isEmpty() || request.proxyName().length() > LONGEST_NAME) {
+    if (closed) {
+      return "the relay is shutting down";
+    } else if (request.proxyName().isEmpty() || request.proxyName().length() > LONGEST_NAME) {
       return "a proxy's name must have 1 to " + LONGEST_NAME + " characters";
     } else if (!request.group().isEmpty()) {
       return "this relay does not support loadBalancer.group";

@@ -12,7 +12,7 @@ import io.netty.channel.ChannelInitializer;
 
 /** Receives the sockets of the bind port, and holds what they have in common. */
 public final class BindPort extends ChannelInitializer<Channel> {
-  final RelayConfig config;
+  volatile RelayConfig config;
   final ServerTls tls;
   final Providers providers;
   final Links links;
@@ -25,6 +25,11 @@ public final class BindPort extends ChannelInitializer<Channel> {
     this.config = config;
     this.tls = tls;
     this.links = links;
+  }
+
+  /** For the sockets that come from now on. */
+  public void reconfigure(RelayConfig next) {
+    config = next;
   }
 
   @Override

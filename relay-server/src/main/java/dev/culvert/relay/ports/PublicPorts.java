@@ -52,10 +52,15 @@ public final class PublicPorts {
   }
 
   private final Claims<Integer> claims = new Claims<>();
-  private final int[] allowed; // sorted; empty allows any port
+  private volatile int[] allowed = {}; // sorted; empty allows any port
   private final Map<String, Integer> lastChosen = new LinkedHashMap<>(16, 0.75f, true);
 
   public PublicPorts(List<PortRange> allowPorts) {
+    allow(allowPorts);
+  }
+
+  /** Ports that are held stay so. */
+  public void allow(List<PortRange> allowPorts) {
     BitSet ports = new BitSet();
     allowPorts.forEach(range -> ports.set(range.start(), range.end() + 1));
     allowed = ports.stream().toArray();
@@ -70,6 +75,7 @@ public final class PublicPorts {
       return choose(candidates(name), MOST_TRIES, link, binder)
           .thenApply(lease -> remember(name, lease));
     }
+    int[] allowed = this.allowed;
     if (port < 0
         || port > 65535
         || (allowed.length > 0 && Arrays.binarySearch(allowed, port) < 0)) {
@@ -86,6 +92,7 @@ public final class PublicPorts {
 
   /** The remembered port, then every allowed one from a random start, or else the kernel's pick. */
   private synchronized PrimitiveIterator.OfInt candidates(String name) {
+    int[] allowed = this.allowed;
     int start = ThreadLocalRandom.current().nextInt(Math.max(1, allowed.length));
     IntStream others =
         allowed.length == 0

@@ -77,6 +77,9 @@ public final class Provider {
 
   /** What has become of {@code key}: it may have gained an expiry, or be gone. */
   public @Nullable Key current(Key key) {
+    if (!isConfined()) {
+      return key; // a reload drops no link
+    }
     return keys.stream()
         .filter(k -> k.token().secret().equals(key.token().secret()) && !k.isExpired())
         .findAny()

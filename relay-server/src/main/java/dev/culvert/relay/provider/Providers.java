@@ -49,12 +49,15 @@ public final class Providers implements AutoCloseable {
 
   /** One provider, with no grant to confine it. */
   public Providers(Secret token) {
-    sole =
-        new Provider(
-            new Grant(0, "default", List.of(new Grant.LinkToken(token, 0)), List.of()),
-            ledger,
-            false);
+    sole = new Provider(soleGrant(token), ledger, false);
     byName.put(sole.name(), sole);
+  }
+
+  /** Changes the token that the one provider's new logins must prove. */
+  public synchronized void useToken(Secret token) {
+    if (sole != null) {
+      sole.update(soleGrant(token));
+    }
   }
 
   public boolean areGranted() {
@@ -115,6 +118,10 @@ public final class Providers implements AutoCloseable {
   @Override
   public void close() {
     searches.shutdownNow();
+  }
+
+  private static Grant soleGrant(Secret token) {
+    return new Grant(0, "default", List.of(new Grant.LinkToken(token, 0)), List.of());
   }
 
   private void remove(Provider provider) {

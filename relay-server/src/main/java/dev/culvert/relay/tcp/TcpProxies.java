@@ -2,11 +2,11 @@ package dev.culvert.relay.tcp;
 
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
-import dev.culvert.proto.config.PortRange;
 import dev.culvert.proto.control.Health;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.net.SocketConnection;
 import dev.culvert.proto.wire.Message.NewProxy;
+import dev.culvert.relay.handover.Listeners;
 import dev.culvert.relay.link.Link;
 import dev.culvert.relay.link.ProxyType;
 import dev.culvert.relay.ports.PublicPorts;
@@ -17,8 +17,8 @@ import io.netty.channel.Channel;
 import io.netty.channel.ChannelInitializer;
 import io.netty.channel.ChannelOption;
 import java.net.InetAddress;
+import java.net.InetSocketAddress;
 import java.time.Duration;
-import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 
@@ -29,10 +29,12 @@ public final class TcpProxies implements ProxyType {
 
   private final InetAddress address;
   private final PublicPorts ports;
+  private final Listeners listeners;
 
-  public TcpProxies(InetAddress address, List<PortRange> allowPorts) {
+  public TcpProxies(InetAddress address, PublicPorts ports, Listeners listeners) {
     this.address = address;
-    this.ports = new PublicPorts(allowPorts);
+    this.ports = ports;
+    this.listeners = listeners;
   }
 
   @Override
@@ -56,7 +58,10 @@ public final class TcpProxies implements ProxyType {
                 });
     return ports
         .lease(
-            request.remotePort(), request.proxyName(), link, port -> listener.bind(address, port))
+            request.remotePort(),
+            request.proxyName(),
+            link,
+            port -> listeners.bind(listener, new InetSocketAddress(address, port)))
         .whenComplete((lease, failure) -> note(account, failure))
         .thenApply(lease -> new TcpProxy(lease, account));
   }

@@ -34,6 +34,9 @@ public final class RelayWeb {
    * A relay that serves from its cache is ready: it must not leave a balancer when the API fails.
    */
   private Response ready() {
+    if (relay.isDraining()) {
+      return Response.error(HttpResponseStatus.SERVICE_UNAVAILABLE, "the relay is draining");
+    }
     if (!relay.isServing()) {
       return Response.error(HttpResponseStatus.SERVICE_UNAVAILABLE, "the relay takes no logins");
     }

@@ -1,7 +1,5 @@
-package dev.culvert.client;
+package dev.culvert.proto.config;
 
-import dev.culvert.proto.config.ClientConfig;
-import dev.culvert.proto.config.Secret;
 import java.lang.reflect.RecordComponent;
 import java.util.ArrayList;
 import java.util.List;
@@ -9,13 +7,14 @@ import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /** Names the settings that differ between two files, apart from those that a reload applies. */
-final class ChangedSettings {
+public final class ChangedSettings {
   private ChangedSettings() {}
 
-  static List<String> between(ClientConfig before, ClientConfig after) {
+  /** {@code applied} holds keys, and the names of whole tables. */
+  public static <T extends Record> List<String> between(T before, T after, List<String> applied) {
     List<String> keys = new ArrayList<>();
     compare("", before, after, keys);
-    keys.removeAll(List.of("proxies", "auth.token"));
+    keys.removeIf(key -> applied.stream().anyMatch(name -> (key + ".").startsWith(name + ".")));
     return keys;
   }
 

@@ -1,0 +1,35 @@
+package dev.culvert.cli;
+
+import dev.culvert.proto.config.ConfigException;
+import dev.culvert.proto.config.Loaded;
+import dev.culvert.proto.config.RelayConfig;
+import dev.culvert.relay.Relay;
+import java.io.IOException;
+import java.util.function.Supplier;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Has a started relay obey the process's signals. */
+public final class RelayRunner {
+  private static final Logger log = LoggerFactory.getLogger(RelayRunner.class);
+
+  private RelayRunner() {}
+
+  /** Returns when the relay has drained, or must end now. */
+  public static void run(Relay relay, Lifetime lifetime, Supplier<Loaded<RelayConfig>> settings) {
+    lifetime.onHangUp(() -> reload(relay, settings));
+    lifetime.awaitDrained(relay.drained(), relay::drain);
+  }
+
+  private static synchronized void reload(Relay relay, Supplier<Loaded<RelayConfig>> settings) {
+    try {
+      Loaded<RelayConfig> loaded = settings.get();
+      relay.reload(loaded.config());
+      loaded.warnings().forEach(log::warn);
+      log.info("reloaded the settings and certificates");
+      Logging.setLevel(loaded.config().log());
+    } catch (ConfigException | Failure | IOException e) {
+      log.error("cannot reload, so the old settings stay in force: {}", e.getMessage());
+    }
+  }
+}

@@ -1,0 +1,261 @@
+package dev.culvert.relay.handover;
+
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import dev.culvert.proto.net.Network;
+import io.netty.bootstrap.Bootstrap;
+import io.netty.bootstrap.ServerBootstrap;
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ChannelInitializer;
+import io.netty.channel.EventLoopGroup;
+import io.netty.channel.SimpleChannelInboundHandler;
+import io.netty.channel.epoll.Epoll;
+import io.netty.channel.epoll.EpollDomainSocketChannel;
+import io.netty.channel.epoll.EpollServerDomainSocketChannel;
+import io.netty.channel.unix.DomainSocketAddress;
+import io.netty.channel.unix.DomainSocketReadMode;
+import io.netty.channel.unix.FileDescriptor;
+import io.netty.channel.unix.UnixChannelOption;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.net.ConnectException;
+import java.nio.charset.StandardCharsets;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardCopyOption;
+import java.nio.file.attribute.BasicFileAttributes;
+import java.nio.file.attribute.PosixFilePermissions;
+import java.util.Iterator;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * The Unix socket on which a relay meets the one before it, and then the one after it.
+ *
+ * <p>A connection carries one request, of one byte. {@link #SOCKETS} is answered with a copy of
+ * each listening socket and a close. It changes nothing, so a successor may fail after it. {@link
+ * #READY} is echoed once the old process has made way, and that connection lasts until it exits.
+ */
+public final class Handover implements AutoCloseable {
+  private static final Logger log = LoggerFactory.getLogger(Handover.class);
+  private static final byte SOCKETS = 'S';
+  private static final byte READY = 'R';
+  private static final int PATIENCE_SECONDS = 30;
+  private static final int UNCLAIMED_SECONDS = 60;
+
+  /** Linux takes 107 bytes, and the draft's name adds a process id. */
+  private static final int LONGEST_PATH = 99;
+
+  private final Path path;
+  private final Path draft;
+  private final Listeners listeners;
+  private final Runnable makeWay;
+  private final EventLoopGroup loop = Network.loops("handover", 1);
+  private volatile int uid = -1;
+  private boolean inherited;
+
+  /** {@code makeWay} runs when a successor is ready, and may block. */
+  public Handover(Path path, Listeners listeners, Runnable makeWay) {
+    this.path = path;
+    this.draft = Path.of(path + "." + ProcessHandle.current().pid());
+    this.listeners = listeners;
+    this.makeWay = makeWay;
+  }
+
+  /** Why there can be no handover at {@code path}, or null if there can. */
+  public static @Nullable String obstacle(Path path) {
+    if (!Epoll.isAvailable()) {
+      return "needs Linux's epoll, and this relay runs on " + Network.poller();
+    }
+    return path.toString().getBytes(StandardCharsets.UTF_8).length > LONGEST_PATH
+        ? "needs a path of at most " + LONGEST_PATH + " bytes, which " + path + " is not"
+        : null;
+  }
+
+  /** Takes a copy of the sockets of the relay that runs, and returns whether there is one. */
+  public boolean inherit() throws IOException {
+    listen();
+    CompletableFuture<Void> answered = new CompletableFuture<>();
+    if (ask(SOCKETS, answered) != null) {
+      await(answered);
+      inherited = true;
+      log.info("taking over {} sockets through {}", listeners.all().size(), path);
+    }
+    return inherited;
+  }
+
+  /** Has the old relay make way, if there is one, and takes its place at the path. */
+  public void complete() throws IOException {
+    if (inherited) {
+      CompletableFuture<Void> answered = new CompletableFuture<>();
+      Channel old = ask(READY, answered);
+      if (old == null) {
+        expireUnclaimed();
+      } else {
+        old.closeFuture().addListener(gone -> expireUnclaimed());
+        try {
+          await(answered);
+        } catch (IOException e) {
+          // It may yet make way, so to give up now could leave nobody.
+          log.warn("{}; carrying on", e.getMessage());
+        }
+      }
+    }
+    Files.move(draft, path, StandardCopyOption.ATOMIC_MOVE);
+  }
+
+  @Override
+  public void close() {
+    loop.shutdownGracefully(0, 1, SECONDS).awaitUninterruptibly(2, SECONDS);
+  }
+
+  /** Under another name at first, so that the path stays the old relay's until we are ready. */
+  private void listen() throws IOException {
+    if (Files.exists(path) && !Files.readAttributes(path, BasicFileAttributes.class).isOther()) {
+      throw new IOException("drain.handoverSocket: " + path + " exists, and is not a socket");
+    }
+    ChannelFuture bound =
+        new ServerBootstrap()
+            .group(loop)
+            .channel(EpollServerDomainSocketChannel.class)
+            .childHandler(
+                new ChannelInitializer<EpollDomainSocketChannel>() {
+                  @Override
+                  protected void initChannel(EpollDomainSocketChannel peer) throws IOException {
+                    requireOurUser(peer);
+                    peer.pipeline().addLast(new Requests());
+                  }
+                })
+            .bind(new DomainSocketAddress(draft.toString()))
+            .awaitUninterruptibly();
+    if (!bound.isSuccess()) {
+      String reason =
+          bound.cause() instanceof FileNotFoundException
+              ? "no such folder"
+              : Network.describe(bound.cause());
+      throw new IOException("drain.handoverSocket: cannot listen on " + path + ": " + reason);
+    }
+    Files.setPosixFilePermissions(draft, PosixFilePermissions.fromString("rw-------"));
+    uid = (Integer) Files.getAttribute(draft, "unix:uid");
+  }
+
+  private void requireOurUser(EpollDomainSocketChannel peer) throws IOException {
+    int other = peer.peerCredentials().uid();
+    if (other != uid) {
+      throw new IOException("the other process at " + path + " belongs to user " + other);
+    }
+  }
+
+  /** Null if no relay listens. */
+  private @Nullable Channel ask(byte request, CompletableFuture<Void> answered) throws IOException {
+    ChannelFuture dialled =
+        new Bootstrap()
+            .group(loop)
+            .channel(EpollDomainSocketChannel.class)
+            .option(
+                UnixChannelOption.DOMAIN_SOCKET_READ_MODE,
+                request == SOCKETS
+                    ? DomainSocketReadMode.FILE_DESCRIPTORS
+                    : DomainSocketReadMode.BYTES)
+            .handler(new Answers(answered))
+            .connect(new DomainSocketAddress(path.toString()))
+            .awaitUninterruptibly();
+    if (dialled.isSuccess()) {
+      requireOurUser((EpollDomainSocketChannel) dialled.channel());
+      say(dialled.channel(), request);
+      return dialled.channel();
+    }
+    String reason = Network.describe(dialled.cause());
+    if (!Files.exists(path)
+        || (dialled.cause() instanceof ConnectException && Files.isWritable(path))) {
+      return null;
+    }
+    throw new IOException("drain.handoverSocket: cannot connect to " + path + ": " + reason);
+  }
+
+  private void await(CompletableFuture<Void> answered) throws IOException {
+    try {
+      answered.orTimeout(PATIENCE_SECONDS, SECONDS).join();
+    } catch (CompletionException e) {
+      throw new IOException("the relay at " + path + " did not answer: " + Network.describe(e), e);
+    }
+  }
+
+  private void expireUnclaimed() {
+    if (!loop.isShuttingDown()) {
+      loop.schedule(listeners::closeUnclaimed, UNCLAIMED_SECONDS, SECONDS);
+    }
+  }
+
+  private static void say(Channel peer, byte word) {
+    peer.writeAndFlush(Unpooled.wrappedBuffer(new byte[] {word}));
+  }
+
+  /** One at a time, since a listener may close while those before it are on their way. */
+  private static void send(Channel peer, Iterator<FileDescriptor> sockets) {
+    while (peer.isActive() && sockets.hasNext()) {
+      FileDescriptor socket = sockets.next();
+      if (socket.isOpen()) {
+        peer.writeAndFlush(socket)
+            .addListener(sent -> peer.eventLoop().execute(() -> send(peer, sockets)));
+        return;
+      }
+    }
+    peer.close();
+  }
+
+  private final class Requests extends SimpleChannelInboundHandler<ByteBuf> {
+    @Override
+    protected void channelRead0(ChannelHandlerContext context, ByteBuf request) {
+      switch (request.readByte()) {
+        case SOCKETS -> send(context.channel(), listeners.all().iterator());
+        case READY -> {
+          makeWay.run();
+          say(context.channel(), READY);
+        }
+        default -> context.close();
+      }
+    }
+
+    @Override
+    public void exceptionCaught(ChannelHandlerContext context, Throwable failure) {
+      log.warn("a handover broke off: {}", Network.describe(failure));
+      context.close();
+    }
+  }
+
+  private final class Answers extends SimpleChannelInboundHandler<Object> {
+    private final CompletableFuture<Void> answered;
+
+    Answers(CompletableFuture<Void> answered) {
+      this.answered = answered;
+    }
+
+    @Override
+    protected void channelRead0(ChannelHandlerContext context, Object answer) throws IOException {
+      if (answer instanceof FileDescriptor socket) {
+        listeners.inherit(socket);
+      } else {
+        answered.complete(null);
+      }
+    }
+
+    @Override
+    public void channelInactive(ChannelHandlerContext context) {
+      answered.complete(null);
+    }
+
+    @Override
+    public void exceptionCaught(ChannelHandlerContext context, Throwable failure) {
+      answered.completeExceptionally(failure);
+      context.close();
+    }
+  }
+}

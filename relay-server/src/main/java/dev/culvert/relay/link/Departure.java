@@ -1,0 +1,61 @@
+package dev.culvert.relay.link;
+
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
+import dev.culvert.proto.wire.Message;
+
+/** Takes one link off a relay that drains, without cutting a session. On the link's loop. */
+final class Departure {
+  /** For the last bytes of the last session, which may still be queued on the link. */
+  private static final int LINGER_MILLIS = 250;
+
+  private final Link link;
+  private final boolean clientMoves;
+  private final boolean multiplexed;
+  private boolean portsClosed;
+
+  /** {@code clientMoves} if it opens a new link when it is told to. */
+  Departure(Link link, boolean clientMoves, boolean multiplexed) {
+    this.link = link;
+    this.clientMoves = clientMoves;
+    this.multiplexed = multiplexed;
+  }
+
+  void begin(Links.Drain cause) {
+    if (cause == Links.Drain.HANDED_OVER && !clientMoves && multiplexed) {
+      // Stock frpc will not dial while this link stands, so nobody else could serve its users.
+      whenIdle(this::closePorts);
+    } else {
+      closePorts();
+    }
+  }
+
+  private void closePorts() {
+    if (!portsClosed) {
+      portsClosed = true;
+      link.closeProxies().thenRunAsync(this::leave, link.loop());
+    }
+  }
+
+  private void leave() {
+    if (clientMoves && !link.ending().isDone()) {
+      link.send(new Message.Draining());
+    }
+    if (multiplexed || clientMoves) {
+      whenIdle(this::endSoon);
+    } else {
+      endSoon(); // its sessions have sockets of their own, and outlive it
+    }
+  }
+
+  private void whenIdle(Runnable action) {
+    if (!link.ending().isDone()) {
+      link.sessions.whenNone(action);
+    }
+  }
+
+  private void endSoon() {
+    link.loop()
+        .schedule(() -> link.endFromOutside("the relay drains"), LINGER_MILLIS, MILLISECONDS);
+  }
+}
