@@ -141,6 +141,9 @@ public final class Relay implements AutoCloseable {
     if (handover != null) {
       handover.complete();
     }
+    if (control == null && config.guard().setsLimits()) {
+      log.warn("the limits of the guard table have no effect without a control API");
+    }
     log.info("frps tcp listen on {}", Network.text(address));
     log.info("frps started successfully");
   }

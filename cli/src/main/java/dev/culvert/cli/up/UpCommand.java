@@ -239,6 +239,7 @@ public final class UpCommand implements Callable<Integer> {
         base.subDomainHost(),
         base.enablePrometheus(),
         withHandover(base.drain(), folder),
+        base.guard(),
         base.control());
   }
 

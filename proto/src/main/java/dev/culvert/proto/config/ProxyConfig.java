@@ -1,5 +1,6 @@
 package dev.culvert.proto.config;
 
+import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.regex.Pattern;
@@ -9,6 +10,7 @@ import java.util.regex.Pattern;
  *
  * @param name without the {@code user.} prefix that it has on the wire
  * @param remotePort 0 lets the relay choose
+ * @param proxyProtocolVersion of the header that the local service gets; empty for none
  */
 public record ProxyConfig(
     String name,
@@ -18,6 +20,7 @@ public record ProxyConfig(
     int remotePort,
     Map<String, String> metadatas,
     Map<String, String> annotations,
+    String proxyProtocolVersion,
     Transport transport) {
 
   /** What is done to a session's bytes between the client and the relay. */
@@ -38,6 +41,7 @@ public record ProxyConfig(
         remotePort,
         Map.of(),
         Map.of(),
+        "",
         new Transport(false, false));
   }
 
@@ -59,6 +63,7 @@ public record ProxyConfig(
         proxy.get("remotePort").port(0),
         proxy.get("metadatas").map(),
         annotations(proxy.get("annotations")),
+        proxy.get("transport.proxyProtocolVersion").oneOf("", List.of("v1", "v2")),
         new Transport(
             proxy.get("transport.useEncryption").flag(false),
             proxy.get("transport.useCompression").flag(false)));

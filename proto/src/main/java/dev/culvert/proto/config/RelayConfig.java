@@ -28,6 +28,7 @@ public record RelayConfig(
     String subDomainHost,
     boolean enablePrometheus,
     DrainConfig drain,
+    GuardConfig guard,
     ControlConfig control) {
 
   /** The {@code transport} table. */
@@ -94,6 +95,7 @@ public record RelayConfig(
         root.get("subDomainHost").text(),
         root.get("enablePrometheus").flag(false),
         DrainConfig.read(root.table("drain")),
+        GuardConfig.read(root.table("guard")),
         ControlConfig.read(root.table("control"), auth));
   }
 }

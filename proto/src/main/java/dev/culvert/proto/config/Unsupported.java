@@ -129,7 +129,6 @@ final class Unsupported {
     }
     keys.refuse("client plugins", "plugin");
     keys.refuse("bandwidth limits", "transport.bandwidthLimit");
-    keys.refuse("the PROXY protocol", "transport.proxyProtocolVersion");
     keys.refuse("load-balancing groups", "loadBalancer.group");
     keys.refuse("health checks", "healthCheck.type");
     keys.tune("bandwidth limits", "transport.bandwidthLimitMode", "client");

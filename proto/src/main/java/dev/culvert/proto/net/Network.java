@@ -64,7 +64,10 @@ public final class Network {
   public static ServerBootstrap server() {
     ChannelFactory<ServerChannel> sockets =
         EPOLL ? EpollServerSocketChannel::new : NioServerSocketChannel::new;
-    return new ServerBootstrap().channelFactory(sockets).option(ChannelOption.SO_REUSEADDR, true);
+    return new ServerBootstrap()
+        .channelFactory(sockets)
+        .option(ChannelOption.SO_REUSEADDR, true)
+        .handler(Overload.OF_ANY);
   }
 
   public static Bootstrap client() {

@@ -101,6 +101,7 @@ class FormatsTest {
                 20001,
                 Map.of("VM", "one"),
                 Map.of(),
+                "",
                 new ProxyConfig.Transport(true, false)),
             new ProxyConfig(
                 "web",
@@ -110,6 +111,7 @@ class FormatsTest {
                 0,
                 Map.of(),
                 Map.of(),
+                "",
                 new ProxyConfig.Transport(false, true)));
     assertThat(client).isEqualTo(ClientConfig.parse(Samples.text("client.toml")));
   }

@@ -10,7 +10,9 @@ import dev.culvert.proto.config.ClientConfig;
 import dev.culvert.proto.config.ProxyConfig;
 import dev.culvert.proto.log.ThrottledLog;
 import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Endpoints;
 import dev.culvert.proto.net.Network;
+import dev.culvert.proto.net.ProxyHeader;
 import dev.culvert.proto.net.SocketConnection;
 import dev.culvert.proto.net.Splice;
 import dev.culvert.proto.net.Subnet;
@@ -154,6 +156,13 @@ public final class Proxies {
         .whenComplete(
             (socket, failure) -> {
               if (failure == null) {
+                if (!proxy.proxyProtocolVersion().isEmpty()) {
+                  ProxyHeader.send(
+                      socket,
+                      proxy.proxyProtocolVersion(),
+                      Endpoints.parse(
+                          start.srcAddr(), start.srcPort(), start.dstAddr(), start.dstPort()));
+                }
                 new Splice(user, new SocketConnection(socket), Splice.Meter.NONE).start();
               } else {
                 warnings.warn(

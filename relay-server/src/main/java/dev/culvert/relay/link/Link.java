@@ -8,6 +8,7 @@ import dev.culvert.proto.config.AuthConfig;
 import dev.culvert.proto.config.RelayConfig;
 import dev.culvert.proto.config.Secret;
 import dev.culvert.proto.log.ThrottledLog;
+import dev.culvert.proto.net.Endpoints;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.net.SocketConnection;
 import dev.culvert.proto.net.Watchdog;
@@ -24,6 +25,7 @@ import dev.culvert.proto.wire.Message.Pong;
 import dev.culvert.proto.wire.Message.ReqWorkConn;
 import dev.culvert.proto.wire.Messenger;
 import dev.culvert.proto.yamux.Mux;
+import dev.culvert.relay.guard.Guard;
 import dev.culvert.relay.provider.Account;
 import dev.culvert.relay.provider.Provider;
 import dev.culvert.relay.provider.Providers;
@@ -96,6 +98,10 @@ public final class Link {
     return provider;
   }
 
+  public RelayConfig config() {
+    return links.config;
+  }
+
   public EventLoop loop() {
     return line.loop();
   }
@@ -136,11 +142,14 @@ public final class Link {
   }
 
   /** Takes a user's connection to {@code proxy}, and carries it to the client. */
-  public void serve(NewProxy proxy, Account account, SocketConnection user) {
-    if (account.isRevoked()) {
+  public void serve(NewProxy proxy, Account account, SocketConnection user, Endpoints ends) {
+    Guard.Pass pass =
+        account.isRevoked() ? null : links.guard.admit(config().guard(), account, ends.from());
+    if (pass == null) {
       user.abort();
     } else {
-      new Session(this, proxy, account, user).start();
+      user.channel().closeFuture().addListener(closed -> pass.release());
+      new Session(this, proxy, account, user, ends).start();
     }
   }
 

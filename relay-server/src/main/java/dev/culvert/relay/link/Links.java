@@ -4,6 +4,7 @@ import dev.culvert.proto.cipher.Keys;
 import dev.culvert.proto.config.RelayConfig;
 import dev.culvert.proto.log.ThrottledLog;
 import dev.culvert.proto.wire.Message.Login;
+import dev.culvert.relay.guard.Guard;
 import dev.culvert.relay.provider.Provider;
 import dev.culvert.relay.provider.Providers;
 import dev.culvert.relay.provider.Refusal;
@@ -33,6 +34,7 @@ public final class Links {
   final Map<String, ProxyType> proxyTypes;
   final Claims<Name> proxyNames = new Claims<>();
   final Claims<Name> clientIds = new Claims<>();
+  final Guard guard = new Guard();
   final ThrottledLog warnings = ThrottledLog.of(Link.class);
 
   private final Map<String, Link> byRunId = new ConcurrentHashMap<>();

@@ -1,6 +1,7 @@
 package dev.culvert.relay.link;
 
 import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Endpoints;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.net.SocketConnection;
 import dev.culvert.proto.net.Splice;
@@ -25,13 +26,13 @@ final class Session implements WorkPool.Taker, Splice.Meter {
   private final InetSocketAddress to;
   private @Nullable Splice splice;
 
-  Session(Link link, NewProxy proxy, Account account, SocketConnection user) {
+  Session(Link link, NewProxy proxy, Account account, SocketConnection user, Endpoints ends) {
     this.link = link;
     this.proxy = proxy;
     this.account = account;
     this.user = user;
-    this.from = (InetSocketAddress) user.channel().remoteAddress();
-    this.to = (InetSocketAddress) user.channel().localAddress();
+    this.from = ends.from();
+    this.to = ends.to();
   }
 
   void start() {

@@ -2,6 +2,7 @@ package dev.culvert.relay.login;
 
 import dev.culvert.proto.config.RelayConfig;
 import dev.culvert.proto.log.ThrottledLog;
+import dev.culvert.proto.net.Endpoints;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.tls.ServerTls;
 import dev.culvert.proto.yamux.Budget;
@@ -36,7 +37,12 @@ public final class BindPort extends ChannelInitializer<Channel> {
   protected void initChannel(Channel socket) {
     Network.tune(socket);
     Network.keepAlive(socket, config.transport().tcpKeepalive());
-    socket.pipeline().addLast(new Gate(this, socket));
-    socket.config().setAutoRead(true);
+    Endpoints.learn(
+        socket,
+        config.guard().trustedBalancers(),
+        ends -> {
+          socket.pipeline().addLast(new Gate(this, socket, ends.from()));
+          socket.config().setAutoRead(true);
+        });
   }
 }

@@ -1,5 +1,6 @@
 package dev.culvert.relay.login;
 
+import dev.culvert.proto.net.Descriptors;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.net.SocketConnection;
 import dev.culvert.proto.net.Watchdog;
@@ -30,10 +31,10 @@ final class Gate extends ChannelInboundHandlerAdapter {
   private boolean opened;
   private boolean reported;
 
-  Gate(BindPort port, Channel socket) {
+  Gate(BindPort port, Channel socket, InetSocketAddress peer) {
     this.port = port;
     this.socket = socket;
-    this.peer = Network.text((InetSocketAddress) socket.remoteAddress());
+    this.peer = Network.text(peer);
     this.deadline =
         new Watchdog(
             socket.eventLoop(),
@@ -72,7 +73,7 @@ final class Gate extends ChannelInboundHandlerAdapter {
   @Override
   public void handlerAdded(ChannelHandlerContext context) {
     deadline.start();
-    Gate oldest = port.strangers.add(this);
+    Gate oldest = port.strangers.add(this, Descriptors.areScarce(socket));
     if (oldest != null) {
       oldest.socket.eventLoop().execute(() -> oldest.shut("too many are waiting to log in"));
     }

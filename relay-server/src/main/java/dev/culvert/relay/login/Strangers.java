@@ -1,5 +1,6 @@
 package dev.culvert.relay.login;
 
+import dev.culvert.proto.net.Descriptors;
 import java.util.LinkedHashSet;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
@@ -9,14 +10,17 @@ import org.jspecify.annotations.Nullable;
  * client needs a few round trips, so a crowd that only holds sockets open cannot keep it out.
  */
 final class Strangers {
-  static final int MOST = 2048;
+  static final int MOST = Math.min(2048, Descriptors.LIMIT / 4);
+
+  /** So many may wait even when descriptors are scarce, so that logins can overlap. */
+  private static final int FEWEST = 4;
 
   private final Set<Gate> waiting = new LinkedHashSet<>();
 
   /** Returns the one who must make room, if any. */
-  synchronized @Nullable Gate add(Gate newcomer) {
+  synchronized @Nullable Gate add(Gate newcomer, boolean scarce) {
     waiting.add(newcomer);
-    if (waiting.size() <= MOST) {
+    if (waiting.size() <= (scarce ? FEWEST : MOST)) {
       return null;
     }
     Gate oldest = waiting.iterator().next();

@@ -3,8 +3,12 @@ package dev.culvert.relay.provider;
 import dev.culvert.proto.control.Grant;
 import dev.culvert.proto.control.Health;
 import dev.culvert.proto.control.Usage;
+import dev.culvert.proto.net.Subnet;
+import java.net.InetAddress;
+import java.util.List;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Predicate;
 
 /** A tunnel while it is granted: its state, and the usage not yet reported. Safe from any loop. */
 public final class Account {
@@ -20,6 +24,7 @@ public final class Account {
   private final AtomicLong errors = new AtomicLong();
   private final AtomicBoolean listed = new AtomicBoolean();
   private volatile Grant.Tunnel tunnel;
+  private volatile Predicate<InetAddress> lists;
   private volatile String state = Health.OFFLINE;
   private volatile boolean revoked;
 
@@ -27,11 +32,21 @@ public final class Account {
     this.provider = provider;
     this.totals = provider.totals();
     this.tunnel = tunnel;
+    this.lists = listsOf(tunnel);
     this.ledger = ledger;
   }
 
   public Grant.Tunnel tunnel() {
     return tunnel;
+  }
+
+  public Provider provider() {
+    return provider;
+  }
+
+  /** Whether the tunnel's allow and deny lists let {@code user} in. */
+  public boolean allows(InetAddress user) {
+    return lists.test(user);
   }
 
   public boolean isRevoked() {
@@ -65,6 +80,7 @@ public final class Account {
 
   void update(Grant.Tunnel next) {
     tunnel = next;
+    lists = listsOf(next);
   }
 
   void revoke() {
@@ -82,6 +98,13 @@ public final class Account {
         bytesOut.getAndSet(0),
         connections.getAndSet(0),
         errors.getAndSet(0));
+  }
+
+  private static Predicate<InetAddress> listsOf(Grant.Tunnel tunnel) {
+    List<Subnet> allow = Subnet.all(tunnel.allow());
+    List<Subnet> deny = Subnet.all(tunnel.deny());
+    boolean anyone = tunnel.allow().isEmpty();
+    return user -> (anyone || Subnet.anyContains(allow, user)) && !Subnet.anyContains(deny, user);
   }
 
   private void count(AtomicLong own, AtomicLong total, int amount) {

@@ -28,6 +28,7 @@ public final class Provider {
   private final Totals totals = new Totals();
   private final Set<Holder> holders = ConcurrentHashMap.newKeySet();
   private final @Nullable Account anyPort;
+  private volatile Grant.Limits limits = Grant.Limits.NONE;
   private volatile List<Key> keys = List.of();
   private volatile Map<Integer, Account> byPort = Map.of();
 
@@ -45,6 +46,10 @@ public final class Provider {
 
   public String name() {
     return name;
+  }
+
+  public Grant.Limits limits() {
+    return limits;
   }
 
   public Totals totals() {
@@ -110,6 +115,7 @@ public final class Provider {
         .filter(account -> accounts.get(account.tunnel().remotePort()) != account)
         .forEach(Account::revoke);
     byPort = accounts;
+    limits = grant.limits();
     keys =
         grant.linkTokens().stream()
             .map(token -> new Key(new Token(token.token()), token.expiresAt()))

@@ -12,6 +12,7 @@ public final class Totals {
   public final AtomicLong connections = new AtomicLong();
   public final AtomicLong errors = new AtomicLong();
   public final AtomicLong refusedLogins = new AtomicLong();
+  public final AtomicLong refusedUsers = new AtomicLong();
   public final AtomicLong refusedProxies = new AtomicLong();
 
   Totals() {}

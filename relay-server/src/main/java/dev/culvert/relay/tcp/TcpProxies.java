@@ -3,7 +3,9 @@ package dev.culvert.relay.tcp;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import dev.culvert.proto.control.Health;
+import dev.culvert.proto.net.Endpoints;
 import dev.culvert.proto.net.Network;
+import dev.culvert.proto.net.Overload;
 import dev.culvert.proto.net.SocketConnection;
 import dev.culvert.proto.wire.Message.NewProxy;
 import dev.culvert.relay.handover.Listeners;
@@ -46,6 +48,7 @@ public final class TcpProxies implements ProxyType {
     ServerBootstrap listener =
         Network.server()
             .group(link.loop())
+            .handler(Overload.OF_USERS)
             .childOption(ChannelOption.AUTO_READ, false)
             .childHandler(
                 new ChannelInitializer<>() {
@@ -53,7 +56,10 @@ public final class TcpProxies implements ProxyType {
                   protected void initChannel(Channel user) {
                     Network.tune(user);
                     Network.keepAlive(user, USER_KEEPALIVE);
-                    link.serve(request, account, new SocketConnection(user));
+                    Endpoints.learn(
+                        user,
+                        link.config().guard().trustedBalancers(),
+                        ends -> link.serve(request, account, new SocketConnection(user), ends));
                   }
                 });
     return ports

@@ -3,6 +3,7 @@ package dev.culvert.relay.web;
 import static java.util.Objects.requireNonNull;
 
 import dev.culvert.proto.control.Health;
+import dev.culvert.proto.net.Overload;
 import dev.culvert.relay.Relay;
 import dev.culvert.relay.control.Control;
 import dev.culvert.relay.provider.Provider;
@@ -48,6 +49,7 @@ final class Metrics {
             new UptimeMetrics())
         .forEach(binder -> binder.bindTo(registry));
     counter("logins.refused", Tags.of("provider", ""), providers, Providers::refusedStrangers);
+    counter("overload.refused", Tags.empty(), Overload.refusals(), AtomicLong::get);
     if (providers.areGranted()) {
       gauge("control.up", Tags.empty(), () -> relay.standing() == Control.Standing.CURRENT ? 1 : 0);
       for (String state : List.of(Health.ONLINE, Health.OFFLINE, Health.PORT_UNAVAILABLE)) {
@@ -77,6 +79,7 @@ final class Metrics {
         counter("connections", tags, totals.connections, AtomicLong::get),
         counter("session.errors", tags, totals.errors, AtomicLong::get),
         counter("logins.refused", tags, totals.refusedLogins, AtomicLong::get),
+        counter("users.refused", tags, totals.refusedUsers, AtomicLong::get),
         counter("proxies.refused", tags, totals.refusedProxies, AtomicLong::get));
   }
 

@@ -1,0 +1,41 @@
+package dev.culvert.proto.net;
+
+import io.netty.channel.Channel;
+import io.netty.util.NetUtil;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.util.List;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/** Where a connection comes from, and the address that was dialled. */
+public record Endpoints(InetSocketAddress from, InetSocketAddress to) {
+  /**
+   * Learns them for an accepted socket: at once, or from its PROXY header if the peer is one of
+   * {@code balancers}. If that header fails, the socket is closed and {@code next} never runs.
+   */
+  public static void learn(Channel socket, List<Subnet> balancers, Consumer<Endpoints> next) {
+    Endpoints own =
+        new Endpoints(
+            (InetSocketAddress) socket.remoteAddress(), (InetSocketAddress) socket.localAddress());
+    if (!balancers.isEmpty() && Subnet.anyContains(balancers, own.from.getAddress())) {
+      ProxyHeader.expect(socket, own, next);
+    } else {
+      next.accept(own);
+    }
+  }
+
+  /** Null unless both are literal addresses with ports. No name is looked up. */
+  public static @Nullable Endpoints parse(String fromIp, int fromPort, String toIp, int toPort) {
+    InetSocketAddress from = parse(fromIp, fromPort);
+    InetSocketAddress to = parse(toIp, toPort);
+    return from == null || to == null ? null : new Endpoints(from, to);
+  }
+
+  private static @Nullable InetSocketAddress parse(String ip, int port) {
+    InetAddress address = NetUtil.createInetAddressFromIpAddressString(ip);
+    return address == null || port < 0 || port > 65_535
+        ? null
+        : new InetSocketAddress(address, port);
+  }
+}

@@ -1,0 +1,84 @@
+package dev.culvert.relay.guard;
+
+import dev.culvert.proto.config.GuardConfig;
+import dev.culvert.proto.control.Grant;
+import dev.culvert.proto.log.ThrottledLog;
+import dev.culvert.proto.net.Network;
+import dev.culvert.relay.provider.Account;
+import dev.culvert.relay.provider.Provider;
+import io.netty.util.concurrent.Ticker;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.time.Duration;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Every user passes here, whatever the proxy's type: the tunnel's lists, then the limits of the
+ * source, then those of the provider. Logins and resumes never do. Safe to use from any loop.
+ */
+public final class Guard {
+  /** A user's place in the counts. */
+  public interface Pass {
+    /** Call it once, when the user has gone. */
+    void release();
+  }
+
+  private static final int MOST_RATES = 1 << 16;
+  private static final Pass UNCOUNTED = () -> {};
+
+  private final Tally<Source> sources =
+      new Tally<>(Duration.ofMinutes(1), MOST_RATES, Ticker.systemTicker());
+  private final Tally<Long> providers =
+      new Tally<>(Duration.ofSeconds(1), MOST_RATES, Ticker.systemTicker());
+  private final ThrottledLog refusals = ThrottledLog.of(Guard.class);
+
+  /** Null if the user is refused, which has then been logged and counted. */
+  public @Nullable Pass admit(GuardConfig config, Account account, InetSocketAddress user) {
+    Provider provider = account.provider();
+    if (!provider.isConfined()) {
+      return UNCOUNTED;
+    }
+    InetAddress address = user.getAddress();
+    if (!account.allows(address)) {
+      return refuse(account, user, "the tunnel's allow and deny lists keep it out");
+    }
+    if (address.isLoopbackAddress()) {
+      return admitToProvider(account, user, UNCOUNTED);
+    }
+    // The source comes first, so that its excess does not use up the provider's rate.
+    Source source = Source.of(account.tunnel().id(), address);
+    return switch (sources.take(
+        source, config.sourceConnections(), config.sourceConnectionsPerMinute())) {
+      case TAKEN -> admitToProvider(account, user, () -> sources.release(source));
+      case TOO_MANY -> refuse(account, user, "its address is at guard.sourceConnections");
+      case TOO_FAST -> refuse(account, user, "its address is at guard.sourceConnectionsPerMinute");
+    };
+  }
+
+  private @Nullable Pass admitToProvider(Account account, InetSocketAddress user, Pass ofSource) {
+    long id = account.provider().id();
+    Grant.Limits limits = account.provider().limits();
+    Tally.Verdict verdict = providers.take(id, limits.maxConnections(), limits.connectionRate());
+    if (verdict == Tally.Verdict.TAKEN) {
+      return () -> {
+        providers.release(id);
+        ofSource.release();
+      };
+    }
+    ofSource.release();
+    String limit = verdict == Tally.Verdict.TOO_MANY ? "max_connections" : "connection_rate";
+    return refuse(account, user, "the provider is at its " + limit);
+  }
+
+  private @Nullable Pass refuse(Account account, InetSocketAddress user, String reason) {
+    Provider provider = account.provider();
+    provider.totals().refusedUsers.incrementAndGet();
+    refusals.warn(
+        "[{}] [{}] refused user [{}]: {}",
+        provider.name(),
+        account.tunnel().name(),
+        Network.text(user),
+        reason);
+    return null;
+  }
+}
