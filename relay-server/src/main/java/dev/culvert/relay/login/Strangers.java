@@ -16,11 +16,18 @@ final class Strangers {
   private static final int FEWEST = 4;
 
   private final Set<Gate> waiting = new LinkedHashSet<>();
+  private int room = MOST;
 
   /** Returns the one who must make room, if any. */
   synchronized @Nullable Gate add(Gate newcomer, boolean scarce) {
+    if (scarce) {
+      // It must last: the next newcomer gets the descriptor that this one frees, and sees no want.
+      room = Math.max(FEWEST, waiting.size());
+    } else if (waiting.size() < room / 2) {
+      room = MOST;
+    }
     waiting.add(newcomer);
-    if (waiting.size() <= (scarce ? FEWEST : MOST)) {
+    if (waiting.size() <= room) {
       return null;
     }
     Gate oldest = waiting.iterator().next();
