@@ -47,6 +47,7 @@ public final class Relay implements AutoCloseable {
       List.of(
           "auth",
           "transport",
+          "guard",
           "allowPorts",
           "maxPortsPerClient",
           "userConnTimeout",
@@ -140,9 +141,6 @@ public final class Relay implements AutoCloseable {
     warnIfOpen();
     if (handover != null) {
       handover.complete();
-    }
-    if (control == null && config.guard().setsLimits()) {
-      log.warn("the limits of the guard table have no effect without a control API");
     }
     log.info("frps tcp listen on {}", Network.text(address));
     log.info("frps started successfully");
@@ -251,6 +249,9 @@ public final class Relay implements AutoCloseable {
   }
 
   private void warnIfOpen() {
+    if (control == null && config.guard().setsLimits()) {
+      log.warn("the limits of the guard table have no effect without a control API");
+    }
     if (control == null && config.auth().token().isEmpty()) {
       log.warn(
           "NO TOKEN IS SET: anyone who can reach {} can open ports on this host. Set auth.token.",
