@@ -63,6 +63,9 @@ class ManagingTest {
       textBlock =
           """
           provider add a --has-public-ip | POST /v1/providers {"name":"a","has_public_ip":true}
+          provider set a --max-connections 5 --connection-rate 0 | PATCH /v1/providers/a {"max_connections":5,"connection_rate":0}
+          provider set a --bandwidth-limit 2MB --monthly-bytes 5000000000 | PATCH /v1/providers/a {"bandwidth_limit":"2MB","monthly_bytes":5000000000}
+          tunnel add a vm ::1 --allow 10.0.0.0/8,::1 --deny= | PUT /v1/providers/a/tunnels/vm {"local_ip":"::1","allow":["10.0.0.0/8","::1"],"deny":[]}
           provider set a --has-public-ip=false | PATCH /v1/providers/a {"has_public_ip":false}
           provider rotate a --grace 2m | POST /v1/providers/a/token {"grace_seconds":120}
           provider revoke a | POST /v1/providers/a/token {"grace_seconds":0}

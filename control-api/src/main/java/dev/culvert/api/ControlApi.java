@@ -25,6 +25,7 @@ import dev.culvert.api.provider.Providers;
 import dev.culvert.api.region.PortPool;
 import dev.culvert.api.region.RegionNames;
 import dev.culvert.api.region.Regions;
+import dev.culvert.api.relay.Failover;
 import dev.culvert.api.relay.Grants;
 import dev.culvert.api.relay.RelayDesk;
 import dev.culvert.api.relay.Relays;
@@ -74,6 +75,7 @@ public final class ControlApi implements AutoCloseable {
   private final ApiServer server;
   private final RevisionWatch watch;
   private final Jobs jobs;
+  private final Failover failover;
   private final ScheduledExecutorService housekeeper =
       Executors.newSingleThreadScheduledExecutor(new DefaultThreadFactory("api-prune", true));
 
@@ -101,6 +103,8 @@ public final class ControlApi implements AutoCloseable {
     Grants grants = new Grants(tokens, clock);
     relays = new Relays(database, regions, authority, presence, this::publicUrl);
     desk = new RelayDesk(database, authority, grants, watch, presence, ledger);
+    RegionNames names = new RegionNames(database, regions, jobs, cloudflare);
+    failover = new Failover(database, names, presence);
     Exposures exposures = new Exposures(database, cloudflare, jobs, clock);
     exposures.handleJobs();
     providers.beforeRemoval(tunnels::removeAll);
@@ -116,7 +120,7 @@ public final class ControlApi implements AutoCloseable {
     features.add(monitor);
     features.add(jobs);
     features.add(regions);
-    features.add(new RegionNames(database, regions, jobs, cloudflare));
+    features.add(names);
     features.add(new ExposureRoutes(database, cloudflare, exposures, clock));
     features.add(providers);
     features.add(enrolments);
@@ -148,6 +152,7 @@ public final class ControlApi implements AutoCloseable {
   public void serve() throws IOException {
     listen();
     jobs.start();
+    failover.start();
     housekeeper.scheduleWithFixedDelay(this::prune, 1, 10, MINUTES);
   }
 
@@ -235,6 +240,10 @@ public final class ControlApi implements AutoCloseable {
     return jobs;
   }
 
+  Failover failover() {
+    return failover;
+  }
+
   void prune() {
     try {
       for (Feature feature : features) {
@@ -251,6 +260,7 @@ public final class ControlApi implements AutoCloseable {
   @Override
   public void close() {
     housekeeper.shutdownNow();
+    failover.close();
     jobs.close();
     watch.close();
     server.close();

@@ -70,13 +70,13 @@ class BadInputTest extends OnBothDatabases {
             .forEach(name -> body.put(name.asText(), valid.getOrDefault(name.asText(), token)));
         for (String value : HOSTILE) {
           body.put(field.getKey(), value);
-          String culprit =
-              field.getKey().equals("vms") && value.equals("[1]") ? "vms[0]" : field.getKey();
+          boolean list = List.of("vms", "allow", "deny").contains(field.getKey());
+          String culprit = field.getKey() + (list && value.equals("[1]") ? "[0]" : "");
           admin.send(route.method(), path, object(body)).refusedFor(culprit);
         }
         fields++;
       }
-      admin.send(route.method(), path, "{'monthly_bytes':1}").refusedFor("monthly_bytes");
+      admin.send(route.method(), path, "{'yearly_bytes':1}").refusedFor("yearly_bytes");
       for (String body :
           List.of("{", "[]", "null", " ", "{} {}", "{'a':1,'a':2}", "[".repeat(5000))) {
         admin.send(route.method(), path, body).refused(400, "malformed_body");

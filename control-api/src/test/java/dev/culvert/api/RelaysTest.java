@@ -215,7 +215,8 @@ class RelaysTest extends OnBothDatabases {
     admin.post("/v1/relays", "{'name':'one','address':'192.0.2.1','port':7001}").ok();
     admin.post("/v1/relays", "{'name':'two','address':'192.0.2.2'}").ok();
     assertThat(acme.get("/v1/providers/me").ok().get("relays"))
-        .hasToString("[{\"host\":\"192.0.2.1\",\"port\":7001}]");
+        .hasToString(
+            "[{\"host\":\"192.0.2.1\",\"port\":7001},{\"host\":\"192.0.2.2\",\"port\":7001}]");
   }
 
   private List<String> statuses() {

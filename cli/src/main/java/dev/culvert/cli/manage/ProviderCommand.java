@@ -62,7 +62,7 @@ public final class ProviderCommand extends ManagingCommand {
     describe(api.get(path("providers", name)));
   }
 
-  @Command(description = "Change a provider's settings.")
+  @Command(description = "Change a provider's settings. 0 lifts any limit but --max-tunnels.")
   void set(
       @Parameters(paramLabel = "NAME") String name,
       @Option(
@@ -70,11 +70,37 @@ public final class ProviderCommand extends ManagingCommand {
               paramLabel = "N",
               description = "The most ports it may hold.")
           @Nullable Integer maxTunnels,
+      @Option(
+              names = "--max-connections",
+              paramLabel = "N",
+              description = "The most sessions open at once.")
+          @Nullable Integer maxConnections,
+      @Option(
+              names = "--connection-rate",
+              paramLabel = "N",
+              description = "The most new sessions a second.")
+          @Nullable Integer connectionRate,
+      @Option(
+              names = "--bandwidth-limit",
+              paramLabel = "RATE",
+              description = "Bytes a second, as in 500KB or 2MB.")
+          @Nullable String bandwidthLimit,
+      @Option(
+              names = "--monthly-bytes",
+              paramLabel = "N",
+              description = "Bytes in and out in a calendar month (UTC).")
+          @Nullable Long monthlyBytes,
       @Option(names = "--has-public-ip", description = "Its VMs need no tunnels. Undo with =false.")
           @Nullable Boolean hasPublicIp)
       throws IOException {
     Document change =
-        new Document().with("max_tunnels", maxTunnels).with("has_public_ip", hasPublicIp);
+        new Document()
+            .with("max_tunnels", maxTunnels)
+            .with("max_connections", maxConnections)
+            .with("connection_rate", connectionRate)
+            .with("bandwidth_limit", bandwidthLimit)
+            .with("monthly_bytes", monthlyBytes)
+            .with("has_public_ip", hasPublicIp);
     if (change.names().isEmpty()) {
       throw new Failure("nothing to set: see 'culvert provider set --help'");
     }

@@ -53,6 +53,7 @@ public final class RelayCommand extends ManagingCommand {
         "address",
         "port",
         "online",
+        "serving",
         "last_seen_at",
         "version");
   }

@@ -5,6 +5,7 @@ import static dev.culvert.cli.manage.Api.query;
 
 import java.io.IOException;
 import java.io.PrintWriter;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
@@ -40,10 +41,25 @@ public final class TunnelCommand extends ManagingCommand {
               names = "--host",
               paramLabel = "HOST",
               description = "Which of the provider's clients serves it.")
-          @Nullable String host)
+          @Nullable String host,
+      @Option(
+              names = "--allow",
+              paramLabel = "NETWORKS",
+              description = "Admit only these, with commas between. '' empties the list.")
+          @Nullable String allow,
+      @Option(
+              names = "--deny",
+              paramLabel = "NETWORKS",
+              description = "Refuse these, even if allowed. '' empties the list.")
+          @Nullable String deny)
       throws IOException {
     Document request =
-        new Document().with("local_ip", localIp).with("local_port", localPort).with("host", host);
+        new Document()
+            .with("local_ip", localIp)
+            .with("local_port", localPort)
+            .with("host", host)
+            .with("allow", networks(allow))
+            .with("deny", networks(deny));
     Document tunnel = api.send("PUT", name.target(), request);
     say(
         tunnel,
@@ -77,6 +93,13 @@ public final class TunnelCommand extends ManagingCommand {
   @Command(description = "Free a VM's ports, or one service's, and cut their sessions.")
   void remove(@Mixin Name name) throws IOException {
     say(api.delete(name.target()), "Removed.");
+  }
+
+  private static @Nullable List<String> networks(@Nullable String text) {
+    if (text == null) {
+      return null;
+    }
+    return text.isEmpty() ? List.of() : List.of(text.strip().split(" *, *", -1));
   }
 
   /** The arguments that name one tunnel. */

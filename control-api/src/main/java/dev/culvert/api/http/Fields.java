@@ -65,6 +65,20 @@ public final class Fields {
     return object.hasNonNull(name);
   }
 
+  /** Whether a limit is given as null or 0, which lifts it. */
+  public boolean lifts(String name) {
+    JsonNode value = object.path(name);
+    return value.isNull() || (value.isInt() && value.intValue() == 0);
+  }
+
+  /** A whole number, or 0 if it is lifted. */
+  public long limit(String name, long most, long fallback) {
+    if (lifts(name)) {
+      return 0;
+    }
+    return has(name) ? number(name, 0, most) : fallback;
+  }
+
   public String text(String name, Form form) {
     JsonNode value = required(name);
     if (!value.isTextual()) {
@@ -105,6 +119,23 @@ public final class Fields {
       throw invalid(name, "must be true or false");
     }
     return object.path(name).asBoolean(fallback);
+  }
+
+  /** A list of up to {@code most} strings. */
+  public List<String> texts(String name, Form form, int most) {
+    JsonNode list = required(name);
+    if (!list.isArray() || list.size() > most) {
+      throw invalid(name, "must be a list of up to " + most + " strings");
+    }
+    List<String> texts = new ArrayList<>();
+    for (JsonNode element : list) {
+      String place = name + "[" + texts.size() + "]";
+      if (!element.isTextual()) {
+        throw invalid(place, "must be a string: " + form.expected());
+      }
+      texts.add(form.check(prefix + place, element.textValue()));
+    }
+    return texts;
   }
 
   /** A list of objects, each with no fields but the {@code known}. */

@@ -21,10 +21,13 @@ import java.util.Map;
 import java.util.Set;
 import org.jooq.Condition;
 import org.jooq.DSLContext;
+import org.jooq.impl.DSL;
 
 /** Keeps relays' {@link Health} reports. What a silent relay has said counts for nothing. */
 public final class Presence {
   private static final Duration SILENCE = Duration.ofSeconds(10);
+  // Relays report every two seconds.
+  private static final Duration BREAK = Duration.ofSeconds(6);
   private static final List<String> STATES =
       List.of(Health.ONLINE, Health.OFFLINE, Health.PORT_UNAVAILABLE);
 
@@ -73,6 +76,10 @@ public final class Presence {
     check(health);
     DSLContext sql = change.sql();
     sql.update(RELAY)
+        .set(
+            RELAY.STEADY_SINCE,
+            DSL.when(RELAY.LAST_SEEN_AT.lt(change.now() - BREAK.toMillis()), change.now())
+                .otherwise(RELAY.STEADY_SINCE))
         .set(RELAY.LAST_SEEN_AT, change.now())
         .set(RELAY.VERSION, health.version())
         .where(RELAY.ID.eq(relay))

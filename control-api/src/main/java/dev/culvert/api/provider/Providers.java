@@ -29,6 +29,7 @@ import dev.culvert.proto.control.RelayAddress;
 import java.time.Clock;
 import java.time.Duration;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
@@ -44,6 +45,8 @@ import org.jspecify.annotations.Nullable;
 /** The routes of providers. */
 public final class Providers implements Feature {
   private static final int DEFAULT_MAX_TUNNELS = 250;
+  private static final int MOST_CONNECTIONS = 1_000_000;
+  private static final long MOST_MONTHLY_BYTES = 1L << 53;
   private static final int DEFAULT_GRACE_SECONDS = 3600;
   private static final int MOST_GRACE_SECONDS = 30 * 86_400;
 
@@ -130,7 +133,11 @@ public final class Providers implements Feature {
                   false,
                   DEFAULT_MAX_TUNNELS,
                   0,
-                  change.now());
+                  change.now(),
+                  0,
+                  0,
+                  "",
+                  0L);
           sql.executeInsert(row);
           sql.executeInsert(new GrantStampRecord(row.getId(), name, region.id(), 0L));
           change.audit(
@@ -171,7 +178,15 @@ public final class Providers implements Feature {
   }
 
   private Reply patch(Call call) {
-    Fields body = call.body("suspended", "max_tunnels", "has_public_ip");
+    Fields body =
+        call.body(
+            "suspended",
+            "max_tunnels",
+            "has_public_ip",
+            "max_connections",
+            "connection_rate",
+            "bandwidth_limit",
+            "monthly_bytes");
     return database.change(
         call.actor(),
         change -> {
@@ -179,6 +194,7 @@ public final class Providers implements Feature {
           row.setSuspended(body.flag("suspended", row.getSuspended()));
           row.setMaxTunnels(body.number("max_tunnels", 0, 65_535, row.getMaxTunnels()));
           row.setHasPublicIp(body.flag("has_public_ip", row.getHasPublicIp()));
+          setLimits(row, body);
           String changed =
               Stream.of(row.fields())
                   .filter(field -> !Objects.equals(row.get(field), row.original(field)))
@@ -191,6 +207,18 @@ public final class Providers implements Feature {
           }
           return Reply.ok(view(change.sql(), row));
         });
+  }
+
+  private static void setLimits(ProviderRecord row, Fields body) {
+    row.setMaxConnections(
+        (int) body.limit("max_connections", MOST_CONNECTIONS, row.getMaxConnections()));
+    row.setConnectionRate(
+        (int) body.limit("connection_rate", MOST_CONNECTIONS, row.getConnectionRate()));
+    row.setMonthlyBytes(body.limit("monthly_bytes", MOST_MONTHLY_BYTES, row.getMonthlyBytes()));
+    row.setBandwidthLimit(
+        body.lifts("bandwidth_limit")
+            ? ""
+            : body.text("bandwidth_limit", Bandwidth.FORM, row.getBandwidthLimit()));
   }
 
   private Reply delete(Call call) {
@@ -236,6 +264,7 @@ public final class Providers implements Feature {
     Map<Long, Region> homes = Region.getAll(sql, rows.stream().map(ProviderRecord::getRegionId));
     List<Long> ids = rows.stream().map(ProviderRecord::getId).toList();
     Map<Long, Presence.Open> open = presence.ofProviders(sql, PROVIDER_STATE.PROVIDER_ID.in(ids));
+    Map<Long, List<RelayAddress>> relays = new HashMap<>();
     List<View> views = new ArrayList<>();
     for (ProviderRecord row : rows) {
       Region region = requireNonNull(homes.get(row.getRegionId()));
@@ -248,14 +277,31 @@ public final class Providers implements Feature {
               row.getHasPublicIp(),
               row.getSuspended(),
               row.getMaxTunnels(),
+              orNull(row.getMaxConnections()),
+              orNull(row.getConnectionRate()),
+              row.getBandwidthLimit().isEmpty() ? null : row.getBandwidthLimit(),
+              orNull(row.getMonthlyBytes()),
               row.getTunnelCount(),
               row.getSuspended() ? "suspended" : reachable,
               own.links(),
               own.sessions(),
-              List.of(new RelayAddress(region.host(), region.port())),
+              relays.computeIfAbsent(region.id(), id -> addresses(sql, region)),
               Reply.time(row.getCreatedAt())));
     }
     return views;
+  }
+
+  /** The region's name, then its primary and its standby. */
+  private static List<RelayAddress> addresses(DSLContext sql, Region region) {
+    return Stream.concat(
+            Stream.of(new RelayAddress(region.host(), region.port())),
+            region.pair(sql).stream().map(row -> new RelayAddress(row.getAddress(), row.getPort())))
+        .distinct()
+        .toList();
+  }
+
+  private static @Nullable Long orNull(long limit) {
+    return limit == 0 ? null : limit;
   }
 
   private record Issued(String token, String linkToken, String apiUrl) {}
@@ -266,6 +312,10 @@ public final class Providers implements Feature {
       boolean hasPublicIp,
       boolean suspended,
       int maxTunnels,
+      @Nullable Long maxConnections,
+      @Nullable Long connectionRate,
+      @Nullable String bandwidthLimit,
+      @Nullable Long monthlyBytes,
       int tunnels,
       String status,
       long links,

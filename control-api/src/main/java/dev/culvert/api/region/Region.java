@@ -1,6 +1,7 @@
 package dev.culvert.api.region;
 
 import static dev.culvert.api.schema.Tables.REGION;
+import static dev.culvert.api.schema.Tables.REGION_DNS;
 import static dev.culvert.api.schema.Tables.RELAY;
 
 import dev.culvert.api.http.Problem;
@@ -60,6 +61,18 @@ public record Region(
   /** The primary and the standby: the oldest two relays, to which our clients keep links. */
   public List<RelayRecord> pair(DSLContext sql) {
     return sql.selectFrom(RELAY).where(RELAY.REGION_ID.eq(id)).orderBy(RELAY.ID).limit(2).fetch();
+  }
+
+  /** The relay that the region's name is to lead to, where the records here can tell. */
+  public Optional<RelayRecord> serving(DSLContext sql) {
+    List<String> targets =
+        sql.fetchOptional(REGION_DNS, REGION_DNS.REGION_ID.eq(id))
+            .map(row -> List.of(row.getIpv4(), row.getIpv6(), host))
+            .orElse(List.of(host));
+    List<RelayRecord> relays = sql.fetch(RELAY, RELAY.REGION_ID.eq(id)).sortAsc(RELAY.ID);
+    return targets.stream()
+        .flatMap(target -> relays.stream().filter(relay -> relay.getAddress().equals(target)))
+        .findFirst();
   }
 
   BitSet pool() {

@@ -250,7 +250,8 @@ public final class RegionNames implements Feature {
                     "ipv4", "or ipv6 must be given: the relay's public address is not known"));
   }
 
-  private static boolean isManaged(DSLContext sql, Region region) {
+  /** Whether Cloudflare publishes the names, so that we can move them. */
+  public static boolean isManaged(DSLContext sql, Region region) {
     return sql.fetchExists(REGION_DNS, of(region), REGION_DNS.STATUS.ne(MANUAL));
   }
 

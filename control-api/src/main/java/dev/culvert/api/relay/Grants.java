@@ -2,14 +2,18 @@ package dev.culvert.api.relay;
 
 import static dev.culvert.api.schema.Tables.GRANT_STAMP;
 import static dev.culvert.api.schema.Tables.PROVIDER;
+import static dev.culvert.api.schema.Tables.PROVIDER_USAGE;
 import static dev.culvert.api.schema.Tables.REVISION;
 import static dev.culvert.api.schema.Tables.TUNNEL;
 
+import dev.culvert.api.provider.Bandwidth;
 import dev.culvert.api.provider.ProviderTokens;
 import dev.culvert.api.region.Region;
 import dev.culvert.api.schema.tables.records.RelayRecord;
 import dev.culvert.api.store.Database;
+import dev.culvert.api.tunnel.Networks;
 import dev.culvert.api.tunnel.Tunnels;
+import dev.culvert.api.usage.Month;
 import dev.culvert.proto.control.Changes;
 import dev.culvert.proto.control.Grant;
 import java.time.Clock;
@@ -20,6 +24,8 @@ import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import org.jooq.Condition;
 import org.jooq.DSLContext;
+import org.jooq.Record1;
+import org.jooq.Select;
 import org.jooq.impl.DSL;
 
 /**
@@ -89,7 +95,10 @@ public final class Grants {
                         row.getLocalIp(),
                         row.getLocalPort(),
                         row.getHost(),
-                        region.hostname(row.getLabel())));
+                        region.hostname(row.getLabel()),
+                        Networks.split(row.getAllowed()),
+                        Networks.split(row.getDenied())));
+    Map<Long, Grant.Limits> limits = limits(sql, admitted);
     // By id, so that a tombstone comes before the provider that has taken its name.
     return sql.fetch(GRANT_STAMP, changed)
         .sortAsc(GRANT_STAMP.PROVIDER_ID)
@@ -99,7 +108,29 @@ public final class Grants {
                     stamp.getProviderId(),
                     stamp.getProviderName(),
                     linkTokens.getOrDefault(stamp.getProviderId(), List.of()),
-                    tunnels.getOrDefault(stamp.getProviderId(), List.of())));
+                    tunnels.getOrDefault(stamp.getProviderId(), List.of()),
+                    limits.getOrDefault(stamp.getProviderId(), Grant.Limits.NONE)));
+  }
+
+  private Map<Long, Grant.Limits> limits(DSLContext sql, Select<Record1<Long>> providers) {
+    Month month = Month.at(clock.millis());
+    var metered =
+        DSL.select(PROVIDER.ID)
+            .from(PROVIDER)
+            .where(PROVIDER.ID.in(providers), PROVIDER.MONTHLY_BYTES.gt(0L));
+    Map<Long, Long> used = month.bytes(sql, PROVIDER_USAGE.PROVIDER_ID.in(metered));
+    return sql.selectFrom(PROVIDER)
+        .where(PROVIDER.ID.in(providers))
+        .fetchMap(
+            PROVIDER.ID,
+            row ->
+                new Grant.Limits(
+                    row.getMaxConnections(),
+                    row.getConnectionRate(),
+                    Bandwidth.bytesPerSecond(row.getBandwidthLimit()),
+                    row.getMonthlyBytes(),
+                    row.getMonthlyBytes() == 0 ? "" : month.name(),
+                    used.getOrDefault(row.getId(), 0L)));
   }
 
   private static Optional<String> cursorAt(DSLContext sql, long region, long revision) {

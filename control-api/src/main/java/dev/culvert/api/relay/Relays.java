@@ -183,7 +183,7 @@ public final class Relays implements Feature {
   private static RelayRecord insert(
       Change change, String name, Region region, String address, int port, @Nullable String hash) {
     RelayRecord row =
-        new RelayRecord(change.newId(), name, region.id(), address, port, hash, 0L, "");
+        new RelayRecord(change.newId(), name, region.id(), address, port, hash, 0L, "", 0L);
     change.sql().executeInsert(row);
     change.regionChanged(region.id());
     change.audit("relay.create", name, detail(row, region));
@@ -209,12 +209,14 @@ public final class Relays implements Feature {
   }
 
   private View view(DSLContext sql, RelayRecord row) {
+    Region region = Region.get(sql, row.getRegionId());
     return new View(
         row.getName(),
-        Region.get(sql, row.getRegionId()).name(),
+        region.name(),
         row.getAddress(),
         row.getPort(),
         isOnline(row),
+        region.serving(sql).filter(relay -> relay.getId().equals(row.getId())).isPresent(),
         row.getLastSeenAt() == 0 ? null : Reply.time(row.getLastSeenAt()),
         row.getVersion());
   }
@@ -225,6 +227,7 @@ public final class Relays implements Feature {
       String address,
       int port,
       boolean online,
+      boolean serving,
       @Nullable String lastSeenAt,
       String version) {}
 }

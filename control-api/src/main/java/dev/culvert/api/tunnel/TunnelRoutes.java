@@ -110,7 +110,7 @@ public final class TunnelRoutes implements Feature {
   private Reply put(Call call) {
     String vm = vmIn(call);
     String service = serviceIn(call);
-    Fields body = call.body("local_ip", "local_port", "host");
+    Fields body = call.body("local_ip", "local_port", "host", "allow", "deny");
     return database.change(
         call.actor(),
         change -> {
@@ -121,7 +121,14 @@ public final class TunnelRoutes implements Feature {
                   ? sshTarget(body, body.text("host", Tunnels.HOST, ""))
                   : serviceTarget(body, Tunnels.get(sql, provider, vm, Tunnels.SSH));
           boolean created = tunnels.put(change, provider, vm, service, target);
-          View view = view(sql, provider, vm, service);
+          TunnelRecord row = Tunnels.get(sql, provider, vm, service);
+          Tunnels.restrict(
+              change,
+              provider,
+              row,
+              Networks.read(body, "allow", row.getAllowed()),
+              Networks.read(body, "deny", row.getDenied()));
+          View view = views(sql, List.of(row)).get(0);
           return created ? Reply.created(view) : Reply.ok(view);
         });
   }
@@ -206,6 +213,8 @@ public final class TunnelRoutes implements Feature {
               row.getLocalIp(),
               row.getLocalPort(),
               row.getHost(),
+              Networks.split(row.getAllowed()),
+              Networks.split(row.getDenied()),
               hostname,
               Hosts.withPort(hostname, port),
               row.getService().equals(Tunnels.SSH) ? "ssh -p " + port + " root@" + hostname : "",
@@ -223,6 +232,8 @@ public final class TunnelRoutes implements Feature {
       String localIp,
       int localPort,
       String host,
+      List<String> allow,
+      List<String> deny,
       String hostname,
       String tunnelEndpoint,
       String sshCommand,

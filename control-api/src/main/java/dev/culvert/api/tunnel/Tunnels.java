@@ -85,6 +85,18 @@ public final class Tunnels {
     return old.isEmpty();
   }
 
+  /** Sets which users may reach the tunnel, as {@link Networks} stores it. */
+  static void restrict(
+      Change change, Provider provider, TunnelRecord row, String allow, String deny) {
+    if (!allow.equals(row.getAllowed()) || !deny.equals(row.getDenied())) {
+      row.setAllowed(allow);
+      row.setDenied(deny);
+      row.update();
+      change.grantChanged(provider.id());
+      change.audit("tunnel.restrict", subject(provider, row), "allow=" + allow + " deny=" + deny);
+    }
+  }
+
   /** Makes {@code vms} all the VMs of {@code host}. One that another host had is taken over. */
   void replace(Change change, Provider provider, String host, Map<String, Target> vms) {
     Map<String, Target> added = new LinkedHashMap<>(vms);
@@ -142,7 +154,9 @@ public final class Tunnels {
                   target.localPort(),
                   target.host(),
                   service.equals(SSH) ? label(vm, id) : get(sql, provider, vm, SSH).getLabel(),
-                  change.now()));
+                  change.now(),
+                  "",
+                  ""));
         });
     Batches.insert(sql, rows);
     rows.forEach(row -> record(change, "tunnel.create", provider, row));
@@ -195,9 +209,7 @@ public final class Tunnels {
   private static void record(Change change, String action, Provider provider, TunnelRecord row) {
     change.grantChanged(provider.id());
     change.audit(
-        action,
-        String.join("/", provider.name(), row.getVmId(), row.getService()),
-        "remote_port=" + row.getRemotePort() + " " + targetOf(row));
+        action, subject(provider, row), "remote_port=" + row.getRemotePort() + " " + targetOf(row));
   }
 
   /**
@@ -206,6 +218,10 @@ public final class Tunnels {
   private static String label(String vm, long id) {
     String start = vm.substring(0, Math.min(vm.length(), MOST_OF_ID_IN_LABEL));
     return (start + "-" + id).toLowerCase(Locale.ROOT).replaceAll("[^a-z0-9]+", "-");
+  }
+
+  private static String subject(Provider provider, TunnelRecord row) {
+    return String.join("/", provider.name(), row.getVmId(), row.getService());
   }
 
   private static Target targetOf(TunnelRecord row) {

@@ -27,9 +27,11 @@ import java.time.LocalDate;
 import java.time.ZoneOffset;
 import java.time.format.DateTimeParseException;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.function.Function;
 import org.jooq.Condition;
 import org.jooq.DSLContext;
@@ -95,8 +97,31 @@ public final class Ledger implements Feature {
         }
       }
     }
+    Set<Long> spent = spent(change, regions.keySet());
     DailyTable.PROVIDERS.add(sql, byProvider);
     DailyTable.TUNNELS.add(sql, byTunnel);
+    // Each relay sees only its own traffic, so all are told when the sum reaches the limit.
+    spent(change, regions.keySet()).stream()
+        .filter(id -> !spent.contains(id))
+        .forEach(change::grantChanged);
+  }
+
+  /** Those of {@code providers} that have used up their {@code monthly_bytes}. */
+  private static Set<Long> spent(Change change, Set<Long> providers) {
+    Map<Long, Long> limits =
+        change
+            .sql()
+            .select(PROVIDER.ID, PROVIDER.MONTHLY_BYTES)
+            .from(PROVIDER)
+            .where(PROVIDER.ID.in(providers), PROVIDER.MONTHLY_BYTES.gt(0L))
+            .fetchMap(PROVIDER.ID, PROVIDER.MONTHLY_BYTES);
+    if (!limits.isEmpty()) {
+      Map<Long, Long> used =
+          Month.at(change.now())
+              .bytes(change.sql(), PROVIDER_USAGE.PROVIDER_ID.in(limits.keySet()));
+      limits.entrySet().removeIf(limit -> used.getOrDefault(limit.getKey(), 0L) < limit.getValue());
+    }
+    return limits.keySet();
   }
 
   @Override
@@ -104,7 +129,9 @@ public final class Ledger implements Feature {
     DSLContext sql = change.sql();
     long oldest = change.now() - retention.toMillis();
     sql.deleteFrom(USAGE_STREAM).where(USAGE_STREAM.LAST_SEEN_AT.lt(oldest)).execute();
-    return DailyTable.PROVIDERS.dropOneDay(sql, dayOf(oldest))
+    // However short the retention, monthly_bytes needs the whole of this month.
+    String first = Collections.min(List.of(dayOf(oldest), Month.at(change.now()).firstDay()));
+    return DailyTable.PROVIDERS.dropOneDay(sql, first)
         || DailyTable.TUNNELS.dropOneDay(sql, dayOf(oldest));
   }
 

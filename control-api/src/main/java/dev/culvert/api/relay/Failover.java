@@ -1,0 +1,114 @@
+package dev.culvert.api.relay;
+
+import static dev.culvert.api.schema.Tables.REGION_DNS;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import dev.culvert.api.http.Hosts;
+import dev.culvert.api.presence.Presence;
+import dev.culvert.api.region.Region;
+import dev.culvert.api.region.RegionNames;
+import dev.culvert.api.schema.tables.records.RelayRecord;
+import dev.culvert.api.store.Actor;
+import dev.culvert.api.store.Change;
+import dev.culvert.api.store.Database;
+import io.netty.util.concurrent.DefaultThreadFactory;
+import java.time.Duration;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.Executors;
+import java.util.concurrent.ScheduledExecutorService;
+import org.jooq.DSLContext;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Moves a region's name off a relay that has died.
+ *
+ * <p>Silence counts only while the other relay is heard without a break, so an outage or a restart
+ * of the API or its database counts against nobody. A silent relay may also have lost just the API
+ * that it reports to, so it keeps the name for as long as its own port answers.
+ *
+ * <p>Every API looks for itself: a stored job would wait out the lease of one that had died.
+ */
+public final class Failover implements AutoCloseable {
+  private static final Logger LOG = LoggerFactory.getLogger(Failover.class);
+  private static final Duration PATIENCE = Duration.ofSeconds(15);
+
+  private final Database database;
+  private final RegionNames names;
+  private final Presence presence;
+  private final ScheduledExecutorService thread =
+      Executors.newSingleThreadScheduledExecutor(new DefaultThreadFactory("api-failover", true));
+
+  private record Move(Region region, RelayRecord from, RelayRecord to) {}
+
+  public Failover(Database database, RegionNames names, Presence presence) {
+    this.database = database;
+    this.names = names;
+    this.presence = presence;
+  }
+
+  public void start() {
+    thread.scheduleWithFixedDelay(this::look, 1, 1, SECONDS);
+  }
+
+  /** Makes the moves that are due. */
+  public void look() {
+    try {
+      for (Move move : database.read(this::due)) {
+        if (!Probe.answers(move.from.getAddress(), move.from.getPort())) {
+          database.apply(Actor.SYSTEM, change -> make(change, move));
+        }
+      }
+    } catch (RuntimeException e) {
+      LOG.debug("cannot look for dead relays: {}", Database.failure(e).getMessage());
+    }
+  }
+
+  @Override
+  public void close() {
+    thread.shutdownNow();
+  }
+
+  private List<Move> due(DSLContext sql) {
+    return Region.getAll(sql, sql.fetchValues(REGION_DNS.REGION_ID).stream()).values().stream()
+        .flatMap(region -> due(sql, region).stream())
+        .toList();
+  }
+
+  private Optional<Move> due(DSLContext sql, Region region) {
+    RelayRecord from = region.serving(sql).orElse(null);
+    if (from == null || !RegionNames.isManaged(sql, region)) {
+      return Optional.empty();
+    }
+    return region.pair(sql).stream()
+        .filter(to -> canReplace(to, from))
+        .findFirst()
+        .map(to -> new Move(region, from, to));
+  }
+
+  private boolean canReplace(RelayRecord to, RelayRecord from) {
+    long aloneSince = Math.max(to.getSteadySince(), from.getLastSeenAt());
+    return to.getLastSeenAt() > presence.horizon()
+        && to.getLastSeenAt() - aloneSince >= PATIENCE.toMillis()
+        && Hosts.address(to.getAddress()) != null
+        && !to.getAddress().equals(from.getAddress());
+  }
+
+  /** Judges again under the lock: the relay, an operator or another API may have been first. */
+  private void make(Change change, Move probed) {
+    Move move = due(change.sql(), Region.get(change.sql(), probed.region.id())).orElse(null);
+    if (move == null || !move.from.equals(probed.from)) {
+      return;
+    }
+    String address = move.to.getAddress();
+    boolean six = address.contains(":");
+    String detail = "from=" + move.from.getName() + " to=" + move.to.getName();
+    change.audit("region.failover", move.region.name(), detail);
+    names.point(change, move.region, six ? "" : address, six ? address : "");
+    change.afterCommit(
+        () ->
+            LOG.warn(
+                "a relay of region {} is dead, so its name moves: {}", move.region.name(), detail));
+  }
+}
