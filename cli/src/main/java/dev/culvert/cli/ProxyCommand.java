@@ -85,8 +85,16 @@ final class ProxyCommand implements Callable<Integer> {
         .flag("--uc", "transport.useCompression", SWITCH, "Compress sessions.")
         .flag("-i --local_ip", "localIP", ADDRESS, "The service's address. Default: 127.0.0.1.")
         .flag("-l --local_port", "localPort", PORT, "The service's port.")
-        .lacking("--bandwidth_limit", "transport.bandwidthLimit", TEXT)
-        .lacking("--bandwidth_limit_mode", "transport.bandwidthLimitMode", TEXT);
+        .flag(
+            "--bandwidth_limit",
+            "transport.bandwidthLimit",
+            TEXT,
+            "Bytes a second, as in 512KB or 2MB.")
+        .flag(
+            "--bandwidth_limit_mode",
+            "transport.bandwidthLimitMode",
+            TEXT,
+            "Who enforces it: client or server.");
   }
 
   private static SettingFlags linkFlags() {

@@ -87,6 +87,16 @@ public final class Pipe extends Connection {
   }
 
   @Override
+  public void finish() {
+    finished = true;
+  }
+
+  @Override
+  public int unsent() {
+    return sent.bytes();
+  }
+
+  @Override
   protected void doClose() {
     finished = true;
   }

@@ -1,10 +1,10 @@
 package dev.culvert.bench.micro;
 
+import dev.culvert.proto.net.Budget;
 import dev.culvert.proto.net.Connection;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.net.SocketConnection;
 import dev.culvert.proto.tls.Tls;
-import dev.culvert.proto.yamux.Budget;
 import dev.culvert.proto.yamux.Mux;
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.embedded.EmbeddedChannel;
@@ -71,7 +71,7 @@ final class MemoryLink implements AutoCloseable {
             stream.listen(new Sink(stream));
           }
         };
-    Mux mux = new Mux(new SocketConnection(end), role, Budget.ofProcess(), acceptor);
+    Mux mux = new Mux(new SocketConnection(end), role, Budget.ofProcess(0), acceptor);
     mux.start(Duration.ZERO);
     return mux;
   }

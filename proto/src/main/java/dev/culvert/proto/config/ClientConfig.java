@@ -39,6 +39,7 @@ public record ClientConfig(
       Duration tcpMuxKeepaliveInterval,
       Duration heartbeatInterval,
       Duration heartbeatTimeout,
+      SessionConfig sessions,
       Tls tls) {
 
     static Transport read(Table transport) {
@@ -73,6 +74,7 @@ public record ClientConfig(
           transport.get("tcpMuxKeepaliveInterval").secondsOrOff(30),
           interval,
           timeout,
+          SessionConfig.read(transport),
           Tls.read(transport.table("tls")));
     }
   }

@@ -1,5 +1,6 @@
 package dev.culvert.proto.config;
 
+import dev.culvert.proto.net.Throttle;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
@@ -24,7 +25,11 @@ public record ProxyConfig(
     Transport transport) {
 
   /** What is done to a session's bytes between the client and the relay. */
-  public record Transport(boolean useEncryption, boolean useCompression) {}
+  public record Transport(
+      boolean useEncryption,
+      boolean useCompression,
+      String bandwidthLimit,
+      String bandwidthLimitMode) {}
 
   /** Kubernetes's rule, which frps enforces: a name, perhaps after a domain and a slash. */
   private static final Pattern ANNOTATION_KEY =
@@ -42,7 +47,7 @@ public record ProxyConfig(
         Map.of(),
         Map.of(),
         "",
-        new Transport(false, false));
+        new Transport(false, false, "", "client"));
   }
 
   static ProxyConfig read(String name, Table proxy) {
@@ -66,7 +71,18 @@ public record ProxyConfig(
         proxy.get("transport.proxyProtocolVersion").oneOf("", List.of("v1", "v2")),
         new Transport(
             proxy.get("transport.useEncryption").flag(false),
-            proxy.get("transport.useCompression").flag(false)));
+            proxy.get("transport.useCompression").flag(false),
+            bandwidth(proxy.get("transport.bandwidthLimit")),
+            proxy
+                .get("transport.bandwidthLimitMode")
+                .oneOf("client", List.of("client", "server"))));
+  }
+
+  private static String bandwidth(Value limit) {
+    if (Throttle.parse(limit.text()) < 0) {
+      limit.error("must be bytes a second in KB or MB, as in \"512KB\" or \"1.5MB\"");
+    }
+    return limit.text().strip();
   }
 
   private static Map<String, String> annotations(Value value) {

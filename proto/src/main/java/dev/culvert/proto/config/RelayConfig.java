@@ -38,6 +38,8 @@ public record RelayConfig(
       Duration tcpKeepalive,
       int maxPoolCount,
       Duration heartbeatTimeout,
+      SessionConfig sessions,
+      int providerMemoryMB,
       Tls tls) {
 
     static Transport read(Table transport) {
@@ -48,6 +50,8 @@ public record RelayConfig(
           transport.get("tcpKeepalive").secondsOrOff(7200),
           transport.get("maxPoolCount").integer(5, 1, Integer.MAX_VALUE),
           transport.get("heartbeatTimeout").secondsOrOff(tcpMux ? 0 : 90),
+          SessionConfig.read(transport),
+          transport.get("providerMemoryMB").integer(160, 1, 1 << 20),
           Tls.read(transport.table("tls")));
     }
   }

@@ -128,10 +128,10 @@ final class Unsupported {
       }
     }
     keys.refuse("client plugins", "plugin");
-    keys.refuse("bandwidth limits", "transport.bandwidthLimit");
+
     keys.refuse("load-balancing groups", "loadBalancer.group");
     keys.refuse("health checks", "healthCheck.type");
-    keys.tune("bandwidth limits", "transport.bandwidthLimitMode", "client");
+
     keys.tune("load-balancing groups", "loadBalancer.groupKey", "");
     keys.tune("health checks", "healthCheck.intervalSeconds", 10);
     keys.tune("health checks", "healthCheck.timeoutSeconds", 3);

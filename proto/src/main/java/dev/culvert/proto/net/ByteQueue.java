@@ -2,6 +2,7 @@ package dev.culvert.proto.net;
 
 import io.netty.buffer.ByteBuf;
 import java.util.ArrayDeque;
+import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -34,7 +35,8 @@ public final class ByteQueue {
       scraps = null;
     } else {
       if (scraps == null || scraps.writableBytes() < length) {
-        scraps = Network.ALLOCATOR.directBuffer(Math.max(length, SCRAP_BUFFER));
+        int room = scraps == null ? 0 : Math.min(2 * scraps.capacity(), SCRAP_BUFFER);
+        scraps = Network.ALLOCATOR.directBuffer(Math.max(length, room));
         buffers().add(scraps);
       }
       scraps.writeBytes(data);
@@ -63,6 +65,11 @@ public final class ByteQueue {
       scraps = null;
     }
     return taken;
+  }
+
+  /** Lends each buffer in turn. */
+  public void forEach(Consumer<ByteBuf> action) {
+    buffers().forEach(action);
   }
 
   public void clear() {

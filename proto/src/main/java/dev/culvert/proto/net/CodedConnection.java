@@ -42,6 +42,21 @@ final class CodedConnection extends Connection implements Connection.Listener {
   }
 
   @Override
+  public void finish() {
+    inner.finish();
+  }
+
+  @Override
+  public int unsent() {
+    return inner.unsent();
+  }
+
+  @Override
+  public int mayHold() {
+    return held() + inner.mayHold();
+  }
+
+  @Override
   protected void doClose() {
     inner.close();
   }
@@ -84,5 +99,10 @@ final class CodedConnection extends Connection implements Connection.Listener {
   @Override
   public void onEnd(@Nullable Throwable failure) {
     ended(failure);
+  }
+
+  @Override
+  public void onGone() {
+    ended(Ending.CLOSED);
   }
 }

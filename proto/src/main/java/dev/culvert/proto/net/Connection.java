@@ -43,6 +43,9 @@ public abstract class Connection {
 
     /** The peer has finished and all it sent was delivered, or else {@code failure} broke it. */
     void onEnd(@Nullable Throwable failure);
+
+    /** After an orderly end, the peer has gone altogether: nothing more can be written to it. */
+    default void onGone() {}
   }
 
   private final ByteQueue inbox = new ByteQueue();
@@ -54,6 +57,7 @@ public abstract class Connection {
   private boolean delivering;
   private boolean ended;
   private boolean endReported;
+  private boolean gone; // and the listener has yet to hear of it
   private boolean closed;
 
   public abstract EventLoop loop();
@@ -66,7 +70,18 @@ public abstract class Connection {
   /** False once enough is waiting to be sent. {@link Listener#onWritable} tells of the change. */
   public abstract boolean writable();
 
-  /** From now on it is writable only if the last flush left nothing: its owner keeps the queue. */
+  /** Sends what is waiting, then ends this direction alone. Nothing may be written afterwards. */
+  public abstract void finish();
+
+  /** Bytes that were written and have yet to leave the process. */
+  public abstract int unsent();
+
+  /** The most that waits here while it is paused, counting what the peer may still send. */
+  public int mayHold() {
+    return held();
+  }
+
+  /** For a connection that streams share: their writer keeps the queue, and the kernel little. */
   public void keepQueueShort() {}
 
   /** Sends what is waiting, then ends the connection. */
@@ -119,6 +134,11 @@ public abstract class Connection {
     return closed;
   }
 
+  /** Whether its listener has heard the end. */
+  final boolean isDrained() {
+    return endReported;
+  }
+
   protected final boolean wantsData() {
     return listener != null && !paused;
   }
@@ -168,6 +188,7 @@ public abstract class Connection {
       drainDeadline = new Watchdog(loop(), DRAIN_DEADLINE, () -> broke(cause));
       drainDeadline.start();
     }
+    gone |= cause != null;
     ended = true;
     reportEnd();
   }
@@ -218,6 +239,10 @@ public abstract class Connection {
     if (ended && due && !endReported && !delivering && listener != null) {
       endReported = true;
       listener.onEnd(failure);
+    }
+    if (gone && endReported && listener != null) {
+      gone = false;
+      listener.onGone();
     }
   }
 

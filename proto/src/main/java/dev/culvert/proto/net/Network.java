@@ -17,7 +17,6 @@ import io.netty.channel.ServerChannel;
 import io.netty.channel.WriteBufferWaterMark;
 import io.netty.channel.epoll.Epoll;
 import io.netty.channel.epoll.EpollChannelOption;
-import io.netty.channel.epoll.EpollIoHandler;
 import io.netty.channel.epoll.EpollServerSocketChannel;
 import io.netty.channel.epoll.EpollSocketChannel;
 import io.netty.channel.nio.NioIoHandler;
@@ -45,8 +44,6 @@ public final class Network {
   private static final int LARGEST_READ = 256 * 1024;
   private static final WriteBufferWaterMark BACKLOG = new WriteBufferWaterMark(64 << 10, 256 << 10);
 
-  private static final long MOST_UNSENT = 16 * 1024;
-
   private Network() {}
 
   /** The poller in use, for the start-up line. */
@@ -58,7 +55,7 @@ public final class Network {
     return new MultiThreadIoEventLoopGroup(
         threads,
         new DefaultThreadFactory(name),
-        EPOLL ? EpollIoHandler.newFactory() : NioIoHandler.newFactory());
+        EPOLL ? SteadyEpoll.factory() : NioIoHandler.newFactory());
   }
 
   public static ServerBootstrap server() {
@@ -87,9 +84,9 @@ public final class Network {
   }
 
   /** Keeps the kernel's queue of unsent bytes short, where the poller can ask for that. */
-  static void limitUnsent(Channel socket) {
+  static void limitUnsent(Channel socket, long bytes) {
     if (socket instanceof EpollSocketChannel) {
-      socket.config().setOption(EpollChannelOption.TCP_NOTSENT_LOWAT, MOST_UNSENT);
+      socket.config().setOption(EpollChannelOption.TCP_NOTSENT_LOWAT, bytes);
     }
   }
 

@@ -24,10 +24,17 @@ public final class SocketConnection extends Connection {
   /** How long it then waits for the peer to close its own side. */
   private static final Duration LINGER = Duration.ofSeconds(10);
 
+  /**
+   * What the kernel may queue unsent. Left alone, it takes megabytes for a peer that has stalled.
+   */
+  private static final int SESSION_UNSENT = 128 * 1024;
+
+  private static final int SHARED_UNSENT = 16 * 1024;
+
   private final Channel channel;
   private @Nullable Future<?> deadline;
   private boolean stalled; // whether the last flush left bytes behind
-  private boolean shortQueue;
+  private boolean limited;
   private boolean inputEnded;
   private boolean outputEnded;
 
@@ -51,6 +58,9 @@ public final class SocketConnection extends Connection {
     if (isClosed() || !channel.isActive()) {
       data.release();
     } else {
+      if (!limited && data.readableBytes() >= 1024) {
+        limitUnsent(SESSION_UNSENT);
+      }
       channel.write(stalled ? ByteQueue.unpinned(data) : data, channel.voidPromise());
     }
   }
@@ -58,9 +68,7 @@ public final class SocketConnection extends Connection {
   @Override
   public void flush() {
     channel.flush();
-    if (!stalled
-        && channel.isActive()
-        && channel.bytesBeforeUnwritable() < channel.config().getWriteBufferHighWaterMark()) {
+    if (!stalled && channel.isActive() && unsent() > 0) {
       stalled = true;
       channel.writeAndFlush(Unpooled.EMPTY_BUFFER).addListener(sent -> caughtUp());
     }
@@ -68,13 +76,29 @@ public final class SocketConnection extends Connection {
 
   @Override
   public boolean writable() {
-    return channel.isWritable() && !(shortQueue && stalled);
+    return channel.isWritable() && !stalled;
+  }
+
+  @Override
+  public int unsent() {
+    long mark = channel.config().getWriteBufferHighWaterMark();
+    return (int)
+        (channel.isWritable()
+            ? mark + 1 - channel.bytesBeforeUnwritable()
+            : channel.config().getWriteBufferLowWaterMark() + channel.bytesBeforeWritable());
+  }
+
+  /** Without TLS's own goodbye, after which its peer would send no more. */
+  @Override
+  public void finish() {
+    if (channel instanceof DuplexChannel socket) {
+      channel.writeAndFlush(Unpooled.EMPTY_BUFFER).addListener(flushed -> socket.shutdownOutput());
+    }
   }
 
   @Override
   public void keepQueueShort() {
-    shortQueue = true;
-    Network.limitUnsent(channel);
+    limitUnsent(SHARED_UNSENT);
     // Not a low water mark instead: TLS writes no more than that in one system call.
     channel.config().setWriteBufferHighWaterMark(1 << 20);
   }
@@ -122,9 +146,14 @@ public final class SocketConnection extends Connection {
     }
   }
 
+  private void limitUnsent(int bytes) {
+    limited = true;
+    Network.limitUnsent(channel, bytes);
+  }
+
   private void caughtUp() {
     stalled = false;
-    if (shortQueue && writable()) {
+    if (writable()) {
       becameWritable();
     }
   }

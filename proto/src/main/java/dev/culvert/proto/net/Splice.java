@@ -1,16 +1,40 @@
 package dev.culvert.proto.net;
 
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import dev.culvert.proto.log.ThrottledLog;
 import io.netty.buffer.ByteBuf;
+import java.time.Duration;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Carries a session: joins two connections of one loop, and owns both from then on.
  *
  * <p>Buffers pass from one to the other uncopied, with a flush per batch of reads. A side is read
- * only while the other can take more. As in frp, the end of either ends both, once the bytes
- * already read have been written.
+ * only while the other can take more. A failure ends both, once the bytes already read have been
+ * written. So does an orderly end, as in frp, unless the terms allow half-close.
  */
 public final class Splice {
+  /**
+   * A chunk so small, after a pause so long, is somebody typing: it is booked, but does not wait.
+   */
+  private static final int KEYSTROKE_BYTES = 256;
+
+  private static final long KEYSTROKE_GAP_NANOS = MILLISECONDS.toNanos(20);
+  private static final long MOST_OVERDRAWN_NANOS = SECONDS.toNanos(1);
+  private static final ThrottledLog warnings = ThrottledLog.of(Splice.class);
+
+  /**
+   * What a session runs under.
+   *
+   * @param halfClose how long one direction may stay idle once the other has ended; zero for frp's
+   *     way
+   */
+  public record Terms(Duration halfClose, Budget budget, List<Throttle> throttles) {}
+
   /** Told what a splice carries. */
   public interface Meter {
     Meter NONE = new Meter() {};
@@ -19,7 +43,7 @@ public final class Splice {
 
     default void toUser(int bytes) {}
 
-    /** The service's side has failed. A user's own failure is only a way to hang up. */
+    /** The service's side has failed, or was evicted. A user's own failure is only a hang-up. */
     default void broke(Throwable failure) {}
 
     /** Called once, and last. */
@@ -28,19 +52,26 @@ public final class Splice {
 
   private final Connection user;
   private final Connection service;
+  private final Terms terms;
   private final Meter meter;
+  private final Direction inward;
+  private final Direction outward;
+  private @Nullable Watchdog halfClosed;
   private boolean ended;
 
-  public Splice(Connection user, Connection service, Meter meter) {
+  public Splice(Connection user, Connection service, Terms terms, Meter meter) {
     this.user = user;
     this.service = service;
+    this.terms = terms;
     this.meter = meter;
+    inward = new Direction(user, service);
+    outward = new Direction(service, user);
   }
 
   public void start() {
-    user.listen(new Direction(user, service));
+    user.listen(inward);
     if (!ended) {
-      service.listen(new Direction(service, user));
+      service.listen(outward);
     }
   }
 
@@ -54,15 +85,25 @@ public final class Splice {
   private void end() {
     if (!ended) {
       ended = true;
+      if (halfClosed != null) {
+        halfClosed.stop();
+      }
+      inward.settle();
+      outward.settle();
       user.close();
       service.close();
       meter.ended();
     }
   }
 
-  private final class Direction implements Connection.Listener {
+  private final class Direction implements Connection.Listener, Budget.Holder {
     private final Connection source;
     private final Connection sink;
+    private int booked; // bytes that the throttles have been asked for, and that may now pass
+    private long lastBooked;
+    private boolean blocked; // by the sink
+    private boolean throttled;
+    private boolean holding;
 
     Direction(Connection source, Connection sink) {
       this.source = source;
@@ -71,30 +112,39 @@ public final class Splice {
 
     @Override
     public void onData(ByteBuf data) {
-      int bytes = data.readableBytes();
+      int bytes = allowance(data.readableBytes());
+      if (bytes == 0) {
+        return;
+      }
+      if (halfClosed != null) {
+        halfClosed.feed();
+      }
+      sink.write(data.readRetainedSlice(bytes));
       if (source == user) {
         meter.fromUser(bytes);
       } else {
         meter.toUser(bytes);
       }
-      sink.write(data.readRetainedSlice(bytes));
       if (!sink.writable()) {
-        sink.flush(); // usually makes room, and saves two calls to the poller
-        if (!sink.writable()) {
-          source.pause();
-        }
+        onReadComplete(); // a flush usually makes room, and saves two calls to the poller
       }
     }
 
     @Override
     public void onReadComplete() {
       sink.flush();
+      if (!sink.writable() && !blocked && !ended && !source.isDrained()) {
+        blocked = true;
+        stall();
+      }
     }
 
     /** Our source has room again, and it is the other direction that waits for that. */
     @Override
     public void onWritable() {
-      sink.resume();
+      Direction other = this == inward ? outward : inward;
+      other.blocked = false;
+      other.proceed();
     }
 
     @Override
@@ -102,7 +152,94 @@ public final class Splice {
       if (failure != null && source == service) {
         meter.broke(failure);
       }
+      if (failure != null || terms.halfClose.isZero() || halfClosed != null) {
+        end();
+        return;
+      }
+      halfClosed = new Watchdog(source.loop(), terms.halfClose, Splice.this::cut);
+      halfClosed.start();
+      sink.finish();
+    }
+
+    @Override
+    public void onGone() {
       end();
+    }
+
+    @Override
+    public void evict() {
+      source
+          .loop()
+          .execute(
+              () -> {
+                if (!ended) {
+                  warnings.warn(
+                      "reset a stalled session: stalled sessions hold more memory than their budget");
+                  meter.broke(new Ending("over the memory budget"));
+                  cut();
+                }
+              });
+    }
+
+    /**
+     * How many of {@code wanted} bytes may pass now. If none, this direction waits for its turn.
+     */
+    private int allowance(int wanted) {
+      if (booked == 0) {
+        int turn = Integer.MAX_VALUE;
+        for (int i = 0; i < terms.throttles.size(); i++) {
+          turn = Math.min(turn, terms.throttles.get(i).turn());
+        }
+        if (turn == Integer.MAX_VALUE) {
+          return wanted;
+        }
+        booked = Math.min(turn, wanted + source.held());
+        awaitTurn();
+      }
+      int allowed = throttled ? 0 : Math.min(booked, wanted);
+      booked -= allowed;
+      return allowed;
+    }
+
+    private void awaitTurn() {
+      long wait =
+          terms.throttles.stream().mapToLong(throttle -> throttle.book(booked)).max().orElse(0);
+      long now = source.loop().ticker().nanoTime();
+      boolean typing = booked <= KEYSTROKE_BYTES && now - lastBooked > KEYSTROKE_GAP_NANOS;
+      lastBooked = now;
+      if (wait > (typing ? MOST_OVERDRAWN_NANOS : 0)) {
+        throttled = true;
+        stall();
+        source
+            .loop()
+            .schedule(
+                () -> {
+                  throttled = false;
+                  proceed();
+                },
+                wait,
+                NANOSECONDS);
+      }
+    }
+
+    private void stall() {
+      source.pause();
+      holding = true;
+      terms.budget.hold(this, source.mayHold() + sink.unsent());
+    }
+
+    private void proceed() {
+      if (holding && !blocked && !throttled) {
+        settle();
+        source.resume();
+      }
+    }
+
+    private void settle() {
+      if (holding) {
+        holding = false;
+        terms.budget.release(this);
+      }
     }
   }
 }

@@ -1,5 +1,6 @@
 package dev.culvert.proto.wire;
 
+import dev.culvert.proto.config.Secret;
 import java.util.List;
 
 /**
@@ -7,9 +8,12 @@ import java.util.List;
  * the field, and so never meets a message or a behaviour that it does not know.
  *
  * @param host with {@link #TUNNELS}: which of its provider's clients this is
+ * @param resumeSeconds with {@link #RESUME}: how long the link may wait for a new socket
+ * @param resumeSecret with {@link #RESUME}, from the relay
  */
-public record Extensions(List<String> features, String host) {
-  public static final Extensions NONE = new Extensions(List.of(), "");
+public record Extensions(
+    List<String> features, String host, int resumeSeconds, Secret resumeSecret) {
+  public static final Extensions NONE = new Extensions(List.of(), "", 0, new Secret(""));
 
   /** The relay sends the provider's tunnels, and keeps them up to date. */
   public static final String TUNNELS = "tunnels";

@@ -3,7 +3,7 @@ package dev.culvert.proto.yamux;
 import io.netty.buffer.ByteBuf;
 import java.net.ProtocolException;
 
-/** The 12-byte header of a yamux frame. Everything in this file is fixed by the protocol. */
+/** The 12-byte header of a yamux frame. All but {@link #RECEIPT} is fixed by the protocol. */
 record Frame(int type, int flags, int stream, int length) {
   static final int SIZE = 12;
   static final int INITIAL_WINDOW = 256 * 1024;
@@ -13,6 +13,11 @@ record Frame(int type, int flags, int stream, int length) {
   static final int PING = 2;
   static final int GO_AWAY = 3;
 
+  /**
+   * Ours, on a resumable link. Its stream and length are the halves of a count of bytes received.
+   */
+  static final int RECEIPT = 4;
+
   static final int SYN = 1;
   static final int ACK = 2;
   static final int FIN = 4;
@@ -21,8 +26,8 @@ record Frame(int type, int flags, int stream, int length) {
   static Frame read(ByteBuf in) throws ProtocolException {
     int version = in.readUnsignedByte();
     int type = in.readUnsignedByte();
-    if (version != 0 || type > GO_AWAY) {
-      throw new ProtocolException("not a yamux frame (is transport.tcpMux the same on both ends?)");
+    if (version != 0 || type > RECEIPT) {
+      throw notYamux();
     }
     Frame frame = new Frame(type, in.readUnsignedShort(), in.readInt(), in.readInt());
     if (type <= WINDOW_UPDATE && frame.length < 0) {
@@ -33,6 +38,14 @@ record Frame(int type, int flags, int stream, int length) {
 
   static void write(ByteBuf out, int type, int flags, int stream, int length) {
     out.writeInt(type << 16 | flags).writeInt(stream).writeInt(length);
+  }
+
+  static ProtocolException notYamux() {
+    return new ProtocolException("not a yamux frame (is transport.tcpMux the same on both ends?)");
+  }
+
+  long count() {
+    return (long) stream << 32 | Integer.toUnsignedLong(length);
   }
 
   boolean has(int flag) {

@@ -2,6 +2,7 @@ package dev.culvert.proto.yamux;
 
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
+import dev.culvert.proto.net.Budget;
 import dev.culvert.proto.net.Connection;
 import dev.culvert.proto.net.Ending;
 import dev.culvert.proto.net.Gatherer;
@@ -48,24 +49,25 @@ public final class Mux {
     default void onEnd(Throwable failure) {}
   }
 
-  private final Connection transport;
+  private final Carrier carrier;
   private final Listener listener;
   private final MuxWriter writer;
   private final IntObjectMap<MuxStream> streams = new IntObjectHashMap<>();
-  private final Budget budget;
+
   private final Role role;
   private @Nullable Future<?> keepAlive;
+  private Budget budget;
+  private boolean halfClose;
   private long lastHeard;
   private int nextId;
   private boolean closed;
 
   public Mux(Connection transport, Role role, Budget budget, Listener listener) {
-    this.transport = transport;
+    this.carrier = new Carrier(transport, new Reader());
     this.role = role;
     this.budget = budget;
     this.listener = listener;
-    this.writer = new MuxWriter(transport);
-    transport.keepQueueShort();
+    this.writer = new MuxWriter(carrier);
     this.nextId = role == Role.CLIENT ? 1 : 2;
   }
 
@@ -75,7 +77,21 @@ public final class Mux {
       long nanos = pingInterval.toNanos();
       keepAlive = loop().scheduleWithFixedDelay(this::expectAnswer, nanos, nanos, NANOSECONDS);
     }
-    transport.listen(new Reader());
+    carrier.start();
+  }
+
+  public Carrier carrier() {
+    return carrier;
+  }
+
+  /** For the streams that are opened from now on. */
+  public void drawOn(Budget next) {
+    budget = next;
+  }
+
+  /** The peer has agreed that FIN ends one direction only, and that RST follows it to end both. */
+  public void allowHalfClose() {
+    halfClose = true;
   }
 
   /** A new stream, to write to at once. If none can be had, it is already broken. */
@@ -104,13 +120,17 @@ public final class Mux {
     if (!closed) {
       writer.flushNow();
       closed = true;
-      transport.close();
+      carrier.close(true);
       breakStreams(Ending.CLOSED);
     }
   }
 
   EventLoop loop() {
-    return transport.loop();
+    return carrier.loop();
+  }
+
+  boolean allowsHalfClose() {
+    return halfClose;
   }
 
   void remove(MuxStream stream) {
@@ -123,6 +143,9 @@ public final class Mux {
   }
 
   private void expectAnswer() {
+    if (carrier.survives()) {
+      return; // it has a quicker pulse of its own
+    }
     long asked = loop().ticker().nanoTime();
     ping();
     Runnable check =
@@ -137,7 +160,7 @@ public final class Mux {
   private void fail(Throwable failure) {
     if (!closed) {
       closed = true;
-      transport.abort();
+      carrier.close(false);
       listener.onEnd(failure);
       breakStreams(failure);
     }
@@ -154,10 +177,11 @@ public final class Mux {
   }
 
   /** Takes frames apart. Payload is handed on as it comes: a frame may be as long as the window. */
-  private final class Reader implements Connection.Listener {
+  private final class Reader implements Carrier.Owner {
     private final Gatherer splitHeader = new Gatherer();
     private final List<MuxStream> batch = new ArrayList<>();
     private boolean inHeader;
+    private boolean receiptDue;
     private @Nullable Frame frame;
     private int payloadLeft;
 
@@ -185,6 +209,10 @@ public final class Mux {
         batch.get(i).onReadBatchEnd();
       }
       batch.clear();
+      if (receiptDue) {
+        receiptDue = false;
+        writer.receipt(0);
+      }
       writer.flushSoon();
     }
 
@@ -199,6 +227,16 @@ public final class Mux {
     @Override
     public void onEnd(@Nullable Throwable failure) {
       fail(failure == null ? Ending.CLOSED : failure);
+    }
+
+    @Override
+    public void pulse() {
+      writer.receipt(0);
+    }
+
+    @Override
+    public void onHeard() {
+      heard();
     }
 
     private void readHeader(ByteBuf in) throws IOException {
@@ -224,6 +262,10 @@ public final class Mux {
           if (header.length() != 0) {
             throw new ProtocolException("the peer went away with yamux error " + header.length());
           }
+        }
+        case Frame.RECEIPT -> {
+          carrier.onAcknowledged(header.count());
+          receiptDue |= header.has(Frame.SYN);
         }
         default -> beginStreamFrame(header);
       }

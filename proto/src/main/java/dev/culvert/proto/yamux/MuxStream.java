@@ -1,5 +1,6 @@
 package dev.culvert.proto.yamux;
 
+import dev.culvert.proto.net.Budget;
 import dev.culvert.proto.net.ByteQueue;
 import dev.culvert.proto.net.Connection;
 import dev.culvert.proto.net.Ending;
@@ -34,6 +35,7 @@ final class MuxStream extends Connection {
   private @Nullable Watchdog deadline;
   private int credit = Frame.INITIAL_WINDOW;
 
+  private boolean finishing;
   private boolean finSent;
   private boolean finReceived;
   private boolean gone;
@@ -75,7 +77,25 @@ final class MuxStream extends Connection {
   }
 
   @Override
+  public void finish() {
+    finishing = true;
+    finishIfSent();
+    writer.flushSoon();
+  }
+
+  @Override
+  public int unsent() {
+    return outbox.bytes();
+  }
+
+  @Override
+  public int mayHold() {
+    return finReceived || gone ? held() : window.size();
+  }
+
+  @Override
   protected void doClose() {
+    finishing = true;
     finishIfSent();
     demandChanged();
     writer.flushSoon();
@@ -95,7 +115,7 @@ final class MuxStream extends Connection {
 
   @Override
   protected void demandChanged() {
-    int grant = gone || finReceived ? 0 : window.grant(held());
+    int grant = gone || finReceived ? 0 : window.grant(held(), loop().ticker());
     if (grant > 0) {
       writer.control(Frame.WINDOW_UPDATE, 0, id, grant);
     }
@@ -118,7 +138,7 @@ final class MuxStream extends Connection {
     if (deadline != null) {
       deadline.feed();
     }
-    if (isClosed()) {
+    if (finishing) {
       finishIfSent();
     } else if (writable() && outbox.bytes() + bytes >= BACKLOG) {
       becameWritable();
@@ -176,7 +196,7 @@ final class MuxStream extends Connection {
 
   /** FIN goes in a frame of its own: stock acts on flags before it stores a frame's payload. */
   private void finishIfSent() {
-    if (finReceived) {
+    if (finReceived && !mux.allowsHalfClose()) {
       outbox.clear(); // frp's FIN ends both ways, so no credit for this will come
     }
     if (outbox.isEmpty() && !finSent && !gone) {
@@ -185,6 +205,9 @@ final class MuxStream extends Connection {
       if (finReceived) {
         leave();
       }
+    }
+    if (finSent && isClosed() && mux.allowsHalfClose()) {
+      doAbort(); // or the peer would take us to be still reading
     }
   }
 

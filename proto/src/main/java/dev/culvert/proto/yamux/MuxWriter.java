@@ -1,6 +1,5 @@
 package dev.culvert.proto.yamux;
 
-import dev.culvert.proto.net.Connection;
 import dev.culvert.proto.net.Network;
 import io.netty.buffer.ByteBuf;
 import java.util.ArrayDeque;
@@ -17,7 +16,7 @@ final class MuxWriter {
   /** Control frames owed to a peer that keeps asking and never reads. */
   private static final int MOST_CONTROL_BYTES = 1 << 20;
 
-  private final Connection transport;
+  private final Carrier transport;
   private final Batch batch = new Batch();
   private final ArrayDeque<MuxStream> turns = new ArrayDeque<>();
   private final Runnable scheduledFlush = this::runScheduledFlush;
@@ -26,7 +25,7 @@ final class MuxWriter {
   private boolean flushing;
   private boolean stopped;
 
-  MuxWriter(Connection transport) {
+  MuxWriter(Carrier transport) {
     this.transport = transport;
   }
 
@@ -35,6 +34,10 @@ final class MuxWriter {
       Frame.write(controlBuffer(), type, flags, stream, length);
       flushSoon();
     }
+  }
+
+  void receipt(int flags) {
+    control(Frame.RECEIPT, flags, (int) (transport.received() >>> 32), (int) transport.received());
   }
 
   boolean isSwamped() {
@@ -65,6 +68,12 @@ final class MuxWriter {
         while (room > 0 && hasWork()) {
           room -= writeNext(Math.min(room, LARGEST_FRAME));
         }
+        if (transport.wantsAcknowledgement()) {
+          receipt(Frame.SYN);
+        }
+        if (control != null) {
+          transport.write(takeControl());
+        }
         transport.flush();
         batch.flushed(batch.size() - room, transport.writable(), now());
       }
@@ -92,7 +101,7 @@ final class MuxWriter {
   }
 
   private boolean hasWork() {
-    return control != null || !turns.isEmpty();
+    return control != null || (!turns.isEmpty() && transport.hasRoom());
   }
 
   private long now() {
@@ -101,7 +110,7 @@ final class MuxWriter {
 
   /** Returns the bytes of payload written. */
   private int writeNext(int limit) {
-    MuxStream stream = turns.poll();
+    MuxStream stream = transport.hasRoom() ? turns.poll() : null;
     if (stream != null) {
       stream.awaitingTurn = false;
     }

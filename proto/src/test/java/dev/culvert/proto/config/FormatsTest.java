@@ -10,6 +10,7 @@ import dev.culvert.proto.config.AuthConfig.Scope;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -51,7 +52,16 @@ class FormatsTest {
     var tls =
         new RelayConfig.Tls(true, Path.of("relay.crt"), Path.of("relay.key"), Path.of("ca.crt"));
     assertThat(relay.transport())
-        .isEqualTo(new RelayConfig.Transport(false, ofSeconds(31), ZERO, 6, ofSeconds(91), tls));
+        .isEqualTo(
+            new RelayConfig.Transport(
+                false,
+                ofSeconds(31),
+                ZERO,
+                6,
+                ofSeconds(91),
+                new SessionConfig(Duration.ofMinutes(2), Duration.ofMinutes(5), 0),
+                160,
+                tls));
     assertThat(relay).isEqualTo(RelayConfig.parse(Samples.text("relay.toml")));
   }
 
@@ -90,6 +100,7 @@ class FormatsTest {
                 ofSeconds(30),
                 ofSeconds(20),
                 ofSeconds(70),
+                new SessionConfig(Duration.ofMinutes(2), Duration.ofMinutes(5), 0),
                 tls));
     assertThat(client.proxies())
         .containsExactly(
@@ -102,7 +113,7 @@ class FormatsTest {
                 Map.of("VM", "one"),
                 Map.of(),
                 "",
-                new ProxyConfig.Transport(true, false)),
+                new ProxyConfig.Transport(true, false, "", "client")),
             new ProxyConfig(
                 "web",
                 "tcp",
@@ -112,7 +123,7 @@ class FormatsTest {
                 Map.of(),
                 Map.of(),
                 "",
-                new ProxyConfig.Transport(false, true)));
+                new ProxyConfig.Transport(false, true, "", "client")));
     assertThat(client).isEqualTo(ClientConfig.parse(Samples.text("client.toml")));
   }
 
@@ -146,6 +157,8 @@ class FormatsTest {
                 ofSeconds(7200),
                 5,
                 ZERO,
+                new SessionConfig(Duration.ofMinutes(2), Duration.ofMinutes(5), 0),
+                160,
                 new RelayConfig.Tls(false, null, null, null)));
   }
 

@@ -52,7 +52,7 @@ class FramingTest {
               "c",
               Map.of("a", ""),
               5,
-              new Extensions(List.of("f"), "h")),
+              new Extensions(List.of("f"), "h", 1, KEY)),
           new LoginResp("1", "r", "no", Extensions.NONE),
           new NewProxy(
               "p", "tcp", true, true, "1MB", "server", "g", Map.of(), Map.of("k", "v"), 22),

@@ -2,9 +2,9 @@ package dev.culvert.proto.wire;
 
 import static java.nio.charset.StandardCharsets.US_ASCII;
 
+import dev.culvert.proto.net.Budget;
 import dev.culvert.proto.net.Connection;
 import dev.culvert.proto.net.SocketConnection;
-import dev.culvert.proto.yamux.Budget;
 import dev.culvert.proto.yamux.Mux;
 import io.netty.buffer.Unpooled;
 import io.netty.channel.embedded.EmbeddedChannel;

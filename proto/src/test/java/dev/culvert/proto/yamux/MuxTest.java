@@ -3,6 +3,7 @@ package dev.culvert.proto.yamux;
 import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.culvert.proto.net.Budget;
 import dev.culvert.proto.net.Connection;
 import dev.culvert.proto.net.Network;
 import dev.culvert.testing.Ear;
@@ -31,7 +32,7 @@ class MuxTest {
   private final EmbeddedChannel clock = new EmbeddedChannel();
   private final Pipe near = new Pipe(clock.eventLoop());
   private final Pipe far = near.connect();
-  private final Budget budget = new Budget(4 << 20);
+  private final Budget budget = new Budget(8 << 20);
   private final List<Connection> accepted = new ArrayList<>();
   private Throwable failure;
   private final Mux client = new Mux(near, Mux.Role.CLIENT, budget, new Mux.Listener() {});

@@ -23,9 +23,25 @@ public final class RelayDialer implements AutoCloseable {
   private final ClientConfig config;
   private final Dialer dialer;
   private final @Nullable SslContext tls;
+  private final String host;
+  private final int port;
+  private final String name;
 
   /** Takes ownership of {@code tls}, which comes from {@link #tlsFor}. */
   public RelayDialer(ClientConfig config, Dialer dialer, @Nullable SslContext tls) {
+    this(config, dialer, tls, config.serverAddr(), config.serverPort(), config.serverAddr());
+  }
+
+  private RelayDialer(
+      ClientConfig config,
+      Dialer dialer,
+      @Nullable SslContext tls,
+      String host,
+      int port,
+      String name) {
+    this.host = host;
+    this.port = port;
+    this.name = name;
     this.config = config;
     this.dialer = dialer;
     this.tls = tls;
@@ -40,6 +56,11 @@ public final class RelayDialer implements AutoCloseable {
         : null;
   }
 
+  /** Dials another relay, whose certificate has {@code certifiedName}. It is not to be closed. */
+  public RelayDialer to(String address, int bindPort, String certifiedName) {
+    return new RelayDialer(config, dialer, tls, address, bindPort, certifiedName);
+  }
+
   public EventLoop loop() {
     return dialer.loop();
   }
@@ -50,7 +71,7 @@ public final class RelayDialer implements AutoCloseable {
     InetAddress from =
         NetUtil.createInetAddressFromIpAddressString(transport.connectServerLocalIP());
     return dialer
-        .dial(config.serverAddr(), config.serverPort(), from, transport.dialServerTimeout())
+        .dial(host, port, from, transport.dialServerTimeout())
         .thenApply(
             socket -> {
               Network.keepAlive(socket, transport.dialServerKeepalive());
@@ -72,7 +93,7 @@ public final class RelayDialer implements AutoCloseable {
     if (!settings.disableCustomTLSFirstByte()) {
       socket.write(Unpooled.wrappedBuffer(new byte[] {Tls.FRP_MARKER}));
     }
-    String name = settings.serverName().isEmpty() ? config.serverAddr() : settings.serverName();
-    socket.pipeline().addLast(context.newHandler(socket.alloc(), name, config.serverPort()));
+    String expected = settings.serverName().isEmpty() ? name : settings.serverName();
+    socket.pipeline().addLast(context.newHandler(socket.alloc(), expected, port));
   }
 }

@@ -11,11 +11,14 @@ import dev.culvert.proto.cipher.Token;
 import dev.culvert.proto.config.AuthConfig;
 import dev.culvert.proto.config.ClientConfig;
 import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.config.SessionConfig;
 import dev.culvert.proto.config.WireProtocol;
 import dev.culvert.proto.log.ThrottledLog;
+import dev.culvert.proto.net.Budget;
 import dev.culvert.proto.net.Connection;
 import dev.culvert.proto.net.Ending;
 import dev.culvert.proto.net.Network;
+import dev.culvert.proto.net.Splice;
 import dev.culvert.proto.net.Watchdog;
 import dev.culvert.proto.wire.Extensions;
 import dev.culvert.proto.wire.Hellos;
@@ -31,7 +34,6 @@ import dev.culvert.proto.wire.Message.ReqWorkConn;
 import dev.culvert.proto.wire.Message.ServerHello;
 import dev.culvert.proto.wire.Message.StartWorkConn;
 import dev.culvert.proto.wire.Messenger;
-import dev.culvert.proto.yamux.Budget;
 import dev.culvert.proto.yamux.Mux;
 import java.io.IOException;
 import java.net.ProtocolException;
@@ -57,6 +59,10 @@ public final class Link {
   public interface Listener {
     void onLogin(String runId);
 
+    void onRegion(Message.Region region);
+
+    void onDraining();
+
     void onEnd(String reason);
   }
 
@@ -64,7 +70,7 @@ public final class Link {
   private final ClientConfig.Transport transport;
   private final RelayDialer relay;
   private final Proxies proxies;
-  private final Budget windows;
+  private final Budget budget;
   private final Listener listener;
   private final Token token; // of the login; the ciphers stay under it
   private final Watchdog loginDeadline;
@@ -73,6 +79,7 @@ public final class Link {
   private @Nullable Mux mux;
   private @Nullable Messenger control;
   private @Nullable Future<?> pings;
+  private @Nullable Resumption resumption;
   private Credentials credentials;
   private Extensions agreed = Extensions.NONE;
   private String runId = "";
@@ -83,13 +90,13 @@ public final class Link {
       Credentials credentials,
       RelayDialer relay,
       Proxies proxies,
-      Budget windows,
+      Budget budget,
       Listener listener) {
     this.config = config;
     this.transport = config.transport();
     this.relay = relay;
     this.proxies = proxies;
-    this.windows = windows;
+    this.budget = budget;
     this.listener = listener;
     this.credentials = credentials;
     token = credentials.token();
@@ -128,6 +135,9 @@ public final class Link {
     closed = true;
     loginDeadline.stop();
     pongs.stop();
+    if (resumption != null) {
+      resumption.stop();
+    }
     if (pings != null) {
       pings.cancel(false);
     }
@@ -155,7 +165,8 @@ public final class Link {
     }
     loginDeadline.start();
     if (transport.tcpMux()) {
-      mux = new Mux(socket, Mux.Role.CLIENT, windows, new Mux.Listener() {});
+      mux = new Mux(socket, Mux.Role.CLIENT, budget, new Mux.Listener() {});
+      mux.carrier().remember(budget);
       mux.start(transport.tcpMuxKeepaliveInterval());
     }
     Messenger messenger =
@@ -185,17 +196,32 @@ public final class Link {
   }
 
   private Extensions offer() {
-    List<String> features = new ArrayList<>(List.of(Extensions.RENEW));
+    List<String> features =
+        new ArrayList<>(List.of(Extensions.RENEW, Extensions.DRAIN, Extensions.REGION));
+    SessionConfig sessions = transport.sessions();
+    if (!sessions.halfCloseTimeout().isZero()) {
+      features.add(Extensions.HALF_CLOSE);
+    }
+    if (!sessions.resumeTimeout().isZero() && transport.tcpMux() && transport.tls().enable()) {
+      features.add(Extensions.RESUME);
+    }
     if (config.tunnel().enabled()) {
       features.add(Extensions.TUNNELS);
     }
-    return new Extensions(features, config.tunnel().host());
+    return new Extensions(
+        features,
+        config.tunnel().host(),
+        (int) sessions.resumeTimeout().toSeconds(),
+        new Secret(""));
   }
 
   private void begin(Messenger messenger, LoginResp answer) {
     loginDeadline.stop();
     runId = answer.runId();
     agreed = answer.culvert();
+    if (mux != null) {
+      extend(mux, answer);
+    }
     listener.onLogin(runId);
     if (config.tunnel().enabled() && !agreed.has(Extensions.TUNNELS)) {
       log.warn("this relay has no control API, so there are no tunnels to follow");
@@ -210,6 +236,23 @@ public final class Link {
       pings = relay.loop().scheduleWithFixedDelay(() -> ping(messenger), 0, interval, NANOSECONDS);
     }
     messenger.listen(new Control());
+  }
+
+  private void extend(Mux running, LoginResp answer) {
+    if (agreed.has(Extensions.HALF_CLOSE)) {
+      running.allowHalfClose();
+    }
+    if (agreed.has(Extensions.RESUME)) {
+      resumption =
+          new Resumption(
+              relay,
+              running.carrier(),
+              answer,
+              () -> credentials.token(),
+              reason -> end("it cannot be resumed: " + reason));
+    } else {
+      running.carrier().forget();
+    }
   }
 
   private void ping(Messenger messenger) {
@@ -313,6 +356,10 @@ public final class Link {
         proxies.follow(tunnel);
       } else if (message instanceof Message.TunnelRemoved tunnel) {
         proxies.unfollow(tunnel.name());
+      } else if (message instanceof Message.Region region) {
+        listener.onRegion(region);
+      } else if (message instanceof Message.Draining) {
+        listener.onDraining();
       } else if (message instanceof Message.RenewResp answer) {
         onRenewal(answer.error());
       } else if (message instanceof Pong pong && pong.error().isEmpty()) {
@@ -348,7 +395,15 @@ public final class Link {
     public void onMessage(Message message) {
       if (message instanceof StartWorkConn start && start.error().isEmpty()) {
         idleWork.remove(this);
-        proxies.serve(start, requireNonNull(messenger).handOver(), token);
+        Duration halfClose =
+            agreed.has(Extensions.HALF_CLOSE)
+                ? transport.sessions().halfCloseTimeout()
+                : Duration.ZERO;
+        proxies.serve(
+            start,
+            requireNonNull(messenger).handOver(),
+            token,
+            new Splice.Terms(halfClose, budget, List.of()));
         return;
       }
       if (message instanceof StartWorkConn refusal) {

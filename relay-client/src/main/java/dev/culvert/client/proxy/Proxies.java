@@ -16,6 +16,7 @@ import dev.culvert.proto.net.ProxyHeader;
 import dev.culvert.proto.net.SocketConnection;
 import dev.culvert.proto.net.Splice;
 import dev.culvert.proto.net.Subnet;
+import dev.culvert.proto.net.Throttle;
 import dev.culvert.proto.wire.Message;
 import dev.culvert.proto.wire.Message.CloseProxy;
 import dev.culvert.proto.wire.Message.NewProxy;
@@ -46,6 +47,7 @@ public final class Proxies {
   private static final int MOST = 1 << 16;
   private static final Duration FIRST_RETRY = Duration.ofMillis(250);
   private static final Duration RETRY = Duration.ofSeconds(5);
+  private static final Duration VM_KEEPALIVE = Duration.ofSeconds(60);
   private static final Duration DIAL_TIMEOUT = Duration.ofSeconds(10);
 
   private final String prefix;
@@ -128,9 +130,14 @@ public final class Proxies {
     byWireName.values().forEach(Entry::register);
   }
 
-  public void detach() {
+  /** Registers nothing more, but still serves the users that are on their way. */
+  public void freeze() {
     relay = null;
     byWireName.values().forEach(Entry::reset);
+  }
+
+  public void detach() {
+    freeze();
     byWireName.values().removeIf(entry -> entry.followed);
   }
 
@@ -142,7 +149,7 @@ public final class Proxies {
   }
 
   /** Takes a work connection that has a user, and joins it to the local service. */
-  public void serve(StartWorkConn start, Connection work, Token token) {
+  public void serve(StartWorkConn start, Connection work, Token token, Splice.Terms ofLink) {
     Entry entry = byWireName.get(start.proxyName());
     if (entry == null || entry.barred) {
       work.close();
@@ -163,7 +170,10 @@ public final class Proxies {
                       Endpoints.parse(
                           start.srcAddr(), start.srcPort(), start.dstAddr(), start.dstPort()));
                 }
-                new Splice(user, new SocketConnection(socket), Splice.Meter.NONE).start();
+                Network.keepAlive(socket, VM_KEEPALIVE);
+                Splice.Terms terms =
+                    new Splice.Terms(ofLink.halfClose(), ofLink.budget(), entry.throttles);
+                new Splice(user, new SocketConnection(socket), terms, Splice.Meter.NONE).start();
               } else {
                 warnings.warn(
                     "[{}] connect to local service [{}] error: {}",
@@ -197,6 +207,7 @@ public final class Proxies {
   private final class Entry {
     private final ProxyConfig config;
     private final boolean followed; // from the relay, and not from the file
+    private final List<Throttle> throttles;
     private boolean barred;
     private Phase phase = Phase.NEW;
     private String error = "";
@@ -205,6 +216,13 @@ public final class Proxies {
 
     Entry(ProxyConfig config, boolean followed) {
       this.followed = followed;
+      boolean ours =
+          config.transport().bandwidthLimitMode().equals("client")
+              && !config.transport().bandwidthLimit().isEmpty();
+      throttles =
+          ours
+              ? List.of(new Throttle(Throttle.parse(config.transport().bandwidthLimit())))
+              : List.of();
       this.config = config;
     }
 
@@ -218,8 +236,8 @@ public final class Proxies {
               config.type(),
               config.transport().useEncryption(),
               config.transport().useCompression(),
-              "",
-              "",
+              config.transport().bandwidthLimit(),
+              config.transport().bandwidthLimitMode().equals("server") ? "server" : "",
               "",
               config.metadatas(),
               config.annotations(),

@@ -6,6 +6,7 @@ import dev.culvert.proto.control.ControlPlane;
 import dev.culvert.proto.control.Grant;
 import dev.culvert.proto.file.PrivateFiles;
 import dev.culvert.proto.wire.Json;
+import dev.culvert.proto.wire.Message;
 import dev.culvert.relay.provider.Providers;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -17,6 +18,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -24,13 +26,14 @@ import org.slf4j.LoggerFactory;
 final class GrantFeed {
   private static final Logger log = LoggerFactory.getLogger(GrantFeed.class);
 
-  private record Cache(List<Grant> grants) {}
+  private record Cache(List<Grant> grants, Message.Region region) {}
 
   private final ControlPlane plane;
   private final Path cache;
   private final Providers providers;
   private final Map<Long, Grant> grants = new HashMap<>();
   private String cursor = "";
+  private Message.@Nullable Region region;
   private boolean unsaved;
   private volatile Control.Standing standing = Control.Standing.CACHED;
   private volatile String host = "";
@@ -53,9 +56,9 @@ final class GrantFeed {
   /** Returns whether there was a cache to start from. */
   boolean restore() {
     try {
-      Json.read(ByteBuffer.wrap(Files.readAllBytes(cache)), Cache.class)
-          .grants
-          .forEach(this::apply);
+      Cache cached = Json.read(ByteBuffer.wrap(Files.readAllBytes(cache)), Cache.class);
+      cached.grants.forEach(this::apply);
+      providers.apply(cached.region);
       log.info("starting from the {} grants in {}", grants.size(), cache);
       return true;
     } catch (NoSuchFileException firstStart) {
@@ -87,9 +90,19 @@ final class GrantFeed {
     cursor = changes.cursor();
     host = changes.host();
     standing = Control.Standing.CURRENT;
-    unsaved |= changes.full() || !changes.grants().isEmpty();
+    Message.Region told =
+        new Message.Region(
+            changes.host(),
+            changes.self(),
+            changes.relays().stream()
+                .map(
+                    relay -> new Message.Region.Member(relay.name(), relay.address(), relay.port()))
+                .toList());
+    providers.apply(told);
+    unsaved |= changes.full() || !changes.grants().isEmpty() || !told.equals(region);
+    region = told;
     if (unsaved) {
-      PrivateFiles.write(cache, Json.write(new Cache(List.copyOf(grants.values()))));
+      PrivateFiles.write(cache, Json.write(new Cache(List.copyOf(grants.values()), told)));
       unsaved = false;
     }
   }

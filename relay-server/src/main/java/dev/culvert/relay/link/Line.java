@@ -11,7 +11,7 @@ import org.jspecify.annotations.Nullable;
  * @param peer the client's address
  * @param mux null without {@code tcpMux}, where each connection is a socket of its own
  */
-public record Line(EventLoop loop, String peer, Messenger control, @Nullable Mux mux) {
+public record Line(EventLoop loop, String peer, boolean tls, Messenger control, @Nullable Mux mux) {
   void close() {
     control.close();
     if (mux != null) {

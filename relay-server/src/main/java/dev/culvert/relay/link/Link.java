@@ -8,9 +8,12 @@ import dev.culvert.proto.config.AuthConfig;
 import dev.culvert.proto.config.RelayConfig;
 import dev.culvert.proto.config.Secret;
 import dev.culvert.proto.log.ThrottledLog;
+import dev.culvert.proto.net.Budget;
 import dev.culvert.proto.net.Endpoints;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.net.SocketConnection;
+import dev.culvert.proto.net.Splice;
+import dev.culvert.proto.net.Throttle;
 import dev.culvert.proto.net.Watchdog;
 import dev.culvert.proto.wire.Extensions;
 import dev.culvert.proto.wire.Hellos;
@@ -33,7 +36,7 @@ import dev.culvert.relay.provider.Refusal;
 import io.netty.channel.EventLoop;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
-import java.util.stream.Stream;
+import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -51,6 +54,7 @@ public final class Link {
   final Links links;
   final WorkPool pool;
   final Sessions sessions;
+  final Budget budget;
 
   /** Of the login. The ciphers stay under it, also once the warrant is renewed. */
   final Token token;
@@ -67,8 +71,11 @@ public final class Link {
   private final CompletableFuture<Boolean> ending = new CompletableFuture<>();
   private final CompletableFuture<Void> released = new CompletableFuture<>();
   private CompletableFuture<?> step = completedFuture(null);
+  private final Agreement agreed;
+  private volatile @Nullable Resumption resumption;
   private @Nullable Follower follower;
   private @Nullable Departure departure;
+  private Message.@Nullable Region toldRegion;
 
   Link(Links links, Providers.Proof proof, String runId, Login login, Line line) {
     this.links = links;
@@ -80,6 +87,8 @@ public final class Link {
     RelayConfig.Transport transport = links.config.transport();
     int poolSize = Math.max(0, Math.min(login.poolCount(), transport.maxPoolCount()));
     pool = new WorkPool(line.loop(), poolSize, links.config.userConnTimeout(), this::askForWork);
+    budget = links.budgetOf(provider);
+    agreed = Agreement.on(login.culvert(), transport.sessions(), provider, line);
     proxies = new Proxies(this);
     sessions = new Sessions(provider.totals());
     warrant = new Warrant(proof, line.loop(), new Reviews());
@@ -134,6 +143,15 @@ public final class Link {
     if (due && !isProof(request.privilegeKey(), request.timestamp())) {
       throw new Refusal("token in NewWorkConn doesn't match token from configuration");
     }
+  }
+
+  /** Checks a request to resume, from any loop. What it returns takes the socket, on ours. */
+  public Consumer<Messenger> verify(Message.Resume request, String peer) throws Refusal {
+    Resumption known = resumption;
+    if (known == null || !known.isProvedBy(request)) {
+      throw new Refusal("no such link to resume");
+    }
+    return socket -> known.resume(socket, request, peer);
   }
 
   public void addWork(Messenger work) {
@@ -203,6 +221,14 @@ public final class Link {
         : step.thenComposeAsync(done -> closeProxies(), loop());
   }
 
+  Splice.Terms termsOf(NewProxy proxy) {
+    Throttle own = proxies.throttleOf(proxy.proxyName());
+    return new Splice.Terms(
+        agreed.halfCloseTimeout(),
+        budget,
+        own == null ? List.of(provider.throttle()) : List.of(provider.throttle(), own));
+  }
+
   void send(Message message) {
     line.control().send(message);
   }
@@ -237,8 +263,10 @@ public final class Link {
         ThrottledLog.brief(login.hostname()),
         ThrottledLog.brief(login.os()),
         ThrottledLog.brief(login.arch()));
-    Extensions agreed = agree(login.culvert());
-    send(new LoginResp(Version.WIRE, runId, "", agreed));
+    if (line.mux() != null) {
+      extend(line.mux());
+    }
+    send(new LoginResp(Version.WIRE, runId, "", agreed.answer(resumption)));
     line.control().encrypt(hellos == null ? token.cfb() : hellos.relayCipher(token));
     heartbeats.start();
     pool.fill();
@@ -250,12 +278,14 @@ public final class Link {
     drain();
   }
 
-  private Extensions agree(Extensions offered) {
-    List<String> ours =
-        provider.isConfined() ? List.of(Extensions.TUNNELS, Extensions.RENEW) : List.of();
-    return new Extensions(
-        Stream.concat(ours.stream(), Stream.of(Extensions.DRAIN)).filter(offered::has).toList(),
-        "");
+  private void extend(Mux mux) {
+    mux.drawOn(budget);
+    if (agreed.has(Extensions.HALF_CLOSE)) {
+      mux.allowHalfClose();
+    }
+    if (agreed.has(Extensions.RESUME)) {
+      resumption = new Resumption(this, mux.carrier(), agreed.resumeTimeout());
+    }
   }
 
   /** Holds further requests back until {@code work} is done. */
@@ -330,6 +360,14 @@ public final class Link {
       proxies.closeRevoked();
       if (follower != null) {
         follower.update(provider.tunnels());
+      }
+      Message.Region region = provider.region();
+      if (agreed.has(Extensions.REGION) && region != null && !region.equals(toldRegion)) {
+        toldRegion = region;
+        send(region);
+      }
+      if (provider.isOverQuota()) {
+        sessions.cut(session -> true);
       }
     }
 

@@ -3,6 +3,7 @@ package dev.culvert.relay.link;
 import dev.culvert.proto.cipher.Keys;
 import dev.culvert.proto.config.RelayConfig;
 import dev.culvert.proto.log.ThrottledLog;
+import dev.culvert.proto.net.Budget;
 import dev.culvert.proto.wire.Message.Login;
 import dev.culvert.relay.guard.Guard;
 import dev.culvert.relay.provider.Provider;
@@ -11,6 +12,7 @@ import dev.culvert.relay.provider.Refusal;
 import java.util.HexFormat;
 import java.util.List;
 import java.util.Map;
+import java.util.WeakHashMap;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import org.jspecify.annotations.Nullable;
@@ -38,11 +40,14 @@ public final class Links {
   final ThrottledLog warnings = ThrottledLog.of(Link.class);
 
   private final Map<String, Link> byRunId = new ConcurrentHashMap<>();
+  private final Budget memory;
+  private final Map<Provider, Budget> shares = new WeakHashMap<>();
   private boolean closed;
 
   public Links(RelayConfig config, Map<String, ProxyType> proxyTypes) {
     this.config = config;
     this.proxyTypes = proxyTypes;
+    this.memory = Budget.ofProcess(config.transport().sessions().memoryMB());
   }
 
   /**
@@ -89,6 +94,13 @@ public final class Links {
         byRunId.values().stream()
             .map(link -> link.endFromOutside("the relay is shutting down"))
             .toArray(CompletableFuture<?>[]::new));
+  }
+
+  synchronized Budget budgetOf(Provider provider) {
+    return provider.isConfined()
+        ? shares.computeIfAbsent(
+            provider, absent -> memory.share((long) config.transport().providerMemoryMB() << 20))
+        : memory;
   }
 
   void remove(Link link) {

@@ -4,6 +4,7 @@ import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import dev.culvert.proto.log.ThrottledLog;
+import dev.culvert.proto.net.Throttle;
 import dev.culvert.proto.wire.Message.NewProxy;
 import dev.culvert.proto.wire.Message.NewProxyResp;
 import dev.culvert.relay.link.ProxyType.Proxy;
@@ -25,6 +26,7 @@ final class Proxies {
 
   private final Link link;
   private final Map<String, Proxy> open = new HashMap<>();
+  private final Map<String, Throttle> throttles = new HashMap<>();
   private CompletableFuture<Void> withdrawals = completedFuture(null);
 
   private boolean closed;
@@ -43,6 +45,9 @@ final class Proxies {
             (proxy, failure) -> {
               if (failure == null) {
                 open.put(name, proxy);
+                if (request.bandwidthLimitMode().equals("server")) {
+                  throttles.put(name, new Throttle(Throttle.parse(request.bandwidthLimit())));
+                }
                 log.info(
                     "[{}] new proxy [{}] type [{}] success, at {}",
                     link,
@@ -60,7 +65,12 @@ final class Proxies {
             });
   }
 
+  @Nullable Throttle throttleOf(String name) {
+    return throttles.get(name);
+  }
+
   CompletableFuture<Void> close(String name) {
+    throttles.remove(name);
     Proxy proxy = open.remove(name);
     if (proxy == null) {
       return completedFuture(null);
@@ -134,9 +144,8 @@ final class Proxies {
       return "a proxy's name must have 1 to " + LONGEST_NAME + " characters";
     } else if (!request.group().isEmpty()) {
       return "this relay does not support loadBalancer.group";
-    } else if (request.bandwidthLimitMode().equals("server")
-        && !request.bandwidthLimit().isEmpty()) {
-      return "this relay does not support transport.bandwidthLimitMode = \"server\"";
+    } else if (Throttle.parse(request.bandwidthLimit()) < 0) {
+      return "transport.bandwidthLimit must be in KB or MB";
     } else if (mostPorts > 0 && open.size() >= mostPorts) {
       return "exceed the max_ports_per_client";
     }

@@ -18,6 +18,8 @@ import org.slf4j.LoggerFactory;
 final class Session implements WorkPool.Taker, Splice.Meter {
   private static final Logger log = LoggerFactory.getLogger(Session.class);
 
+  private static final String OVER_QUOTA = "the provider has used its monthly_bytes";
+
   private final Link link;
   private final NewProxy proxy;
   private final Account account;
@@ -39,7 +41,11 @@ final class Session implements WorkPool.Taker, Splice.Meter {
     log.info("[{}] [{}] get a user connection [{}]", link, proxy.proxyName(), Network.text(from));
     account.countConnection();
     link.sessions.add(this);
-    link.pool.take(this);
+    if (link.provider().isOverQuota()) {
+      onNoWork(OVER_QUOTA);
+    } else {
+      link.pool.take(this);
+    }
   }
 
   boolean isRevoked() {
@@ -66,7 +72,7 @@ final class Session implements WorkPool.Taker, Splice.Meter {
             proxy.proxyName(), Network.ip(from), Network.ip(to), from.getPort(), to.getPort(), ""));
     Connection service =
         link.token.payload(work.handOver(), proxy.useEncryption(), proxy.useCompression());
-    splice = new Splice(user, service, this);
+    splice = new Splice(user, service, link.termsOf(proxy), this);
     splice.start();
   }
 
@@ -82,11 +88,13 @@ final class Session implements WorkPool.Taker, Splice.Meter {
   @Override
   public void fromUser(int bytes) {
     account.countIn(bytes);
+    checkQuota();
   }
 
   @Override
   public void toUser(int bytes) {
     account.countOut(bytes);
+    checkQuota();
     link.heard(); // without tcpMux this is the only sight that the link gets of these bytes
   }
 
@@ -100,5 +108,13 @@ final class Session implements WorkPool.Taker, Splice.Meter {
   @Override
   public void ended() {
     link.sessions.remove(this);
+  }
+
+  private void checkQuota() {
+    if (link.provider().isOverQuota()) {
+      link.links.warnings.warn(
+          "[{}] cut the session of [{}]: {}", link, Network.text(from), OVER_QUOTA);
+      cut();
+    }
   }
 }

@@ -2,6 +2,7 @@ package dev.culvert.relay.login;
 
 import dev.culvert.proto.config.RelayConfig;
 import dev.culvert.proto.config.WireProtocol;
+import dev.culvert.proto.net.Budget;
 import dev.culvert.proto.net.Connection;
 import dev.culvert.proto.net.Ending;
 import dev.culvert.proto.net.Network;
@@ -17,14 +18,16 @@ import dev.culvert.proto.wire.Message.NewVisitorConnResp;
 import dev.culvert.proto.wire.Message.NewWorkConn;
 import dev.culvert.proto.wire.Message.StartWorkConn;
 import dev.culvert.proto.wire.Messenger;
-import dev.culvert.proto.yamux.Budget;
 import dev.culvert.proto.yamux.Mux;
 import dev.culvert.relay.link.Line;
 import dev.culvert.relay.link.Link;
 import dev.culvert.relay.provider.Providers;
 import dev.culvert.relay.provider.Refusal;
+import io.netty.buffer.ByteBuf;
+import io.netty.handler.ssl.SslHandler;
 import java.io.IOException;
 import java.net.ProtocolException;
+import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -36,7 +39,7 @@ final class Arrival implements Mux.Listener {
   static final int MOST_UNNAMED_BEFORE_LOGIN = 4;
 
   private static final int MOST_UNNAMED = 1024;
-  private static final int WINDOWS_PER_LINK = 64 << 20;
+  private static final Budget NO_MEMORY = new Budget(0);
 
   private final BindPort port;
   private final Gate gate;
@@ -52,12 +55,26 @@ final class Arrival implements Mux.Listener {
     this.socket = socket;
   }
 
+  /** A resume opens with its message's type, where yamux has its version, 0. */
   void start() {
-    RelayConfig.Transport transport = port.config.transport();
-    if (transport.tcpMux()) {
+    socket.listen(
+        new Connection.Listener() {
+          @Override
+          public void onData(ByteBuf first) {
+            begin(first.getByte(first.readerIndex()) == 'R');
+          }
 
-      Budget windows = port.windows.share(WINDOWS_PER_LINK);
-      mux = new Mux(socket, Mux.Role.RELAY, windows, this);
+          @Override
+          public void onEnd(@Nullable Throwable failure) {
+            gate.shut(Network.describe(failure));
+          }
+        });
+  }
+
+  private void begin(boolean resuming) {
+    RelayConfig.Transport transport = port.config.transport();
+    if (transport.tcpMux() && !resuming) {
+      mux = new Mux(socket, Mux.Role.RELAY, NO_MEMORY, this);
       mux.start(transport.tcpMuxKeepaliveInterval());
     } else {
       onStream(socket);
@@ -110,7 +127,9 @@ final class Arrival implements Mux.Listener {
   private void admit(
       Providers.Proof proof, Login login, Messenger control, @Nullable Hellos hellos) {
     try {
-      link = port.links.create(proof, login, new Line(socket.loop(), gate.peer(), control, mux));
+      link =
+          port.links.create(
+              proof, login, new Line(socket.loop(), gate.peer(), isTls(), control, mux));
     } catch (Refusal refusal) {
       refuseLogin(control, refusal);
       return;
@@ -143,6 +162,24 @@ final class Arrival implements Mux.Listener {
     } else {
       owner.addWork(work);
     }
+  }
+
+  private void resume(Messenger messenger, Message.Resume request) {
+    Link owner = port.links.find(request.runId());
+    try {
+      if (owner == null || !isTls()) {
+        throw new Refusal("no such link to resume");
+      }
+      Consumer<Messenger> resumption = owner.verify(request, gate.peer());
+      gate.open();
+      socket.moveTo(owner.loop(), () -> resumption.accept(messenger));
+    } catch (Refusal refusal) {
+      refuse(messenger, new Message.ResumeResp(0, refusal.reason()), refusal.reason());
+    }
+  }
+
+  private boolean isTls() {
+    return socket.channel().pipeline().get(SslHandler.class) != null;
   }
 
   /** A stranger loses its socket too, and a link only the stream. */
@@ -186,6 +223,9 @@ final class Arrival implements Mux.Listener {
       } else if (message instanceof NewWorkConn request) {
         finish();
         addWork(messenger, request);
+      } else if (message instanceof Message.Resume request && mux == null) {
+        finish();
+        resume(messenger, request);
       } else if (message instanceof NewVisitorConn visitor) {
         finish();
         String error = "this relay does not support visitors";

@@ -5,7 +5,6 @@ import dev.culvert.proto.log.ThrottledLog;
 import dev.culvert.proto.net.Endpoints;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.tls.ServerTls;
-import dev.culvert.proto.yamux.Budget;
 import dev.culvert.relay.link.Links;
 import dev.culvert.relay.provider.Providers;
 import io.netty.channel.Channel;
@@ -19,7 +18,6 @@ public final class BindPort extends ChannelInitializer<Channel> {
   final Links links;
   final Strangers strangers = new Strangers();
   final ThrottledLog refusals = ThrottledLog.of(BindPort.class);
-  final Budget windows = Budget.ofProcess();
 
   public BindPort(RelayConfig config, ServerTls tls, Providers providers, Links links) {
     this.providers = providers;

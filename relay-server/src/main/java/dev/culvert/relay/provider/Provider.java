@@ -3,6 +3,8 @@ package dev.culvert.relay.provider;
 import dev.culvert.proto.cipher.Token;
 import dev.culvert.proto.config.Secret;
 import dev.culvert.proto.control.Grant;
+import dev.culvert.proto.net.Throttle;
+import dev.culvert.proto.wire.Message;
 import java.util.Collection;
 import java.util.HashMap;
 import java.util.List;
@@ -29,6 +31,9 @@ public final class Provider {
   private final Set<Holder> holders = ConcurrentHashMap.newKeySet();
   private final @Nullable Account anyPort;
   private volatile Grant.Limits limits = Grant.Limits.NONE;
+  private final Throttle throttle = new Throttle(0);
+  private final Quota quota = new Quota(() -> totals.bytesIn.get() + totals.bytesOut.get());
+  private volatile Message.@Nullable Region region;
   private volatile List<Key> keys = List.of();
   private volatile Map<Integer, Account> byPort = Map.of();
 
@@ -50,6 +55,20 @@ public final class Provider {
 
   public Grant.Limits limits() {
     return limits;
+  }
+
+  /** Its bandwidth, both directions together. */
+  public Throttle throttle() {
+    return throttle;
+  }
+
+  public boolean isOverQuota() {
+    return quota.isSpent();
+  }
+
+  /** The relays that serve it, once the control API has said. */
+  public Message.@Nullable Region region() {
+    return region;
   }
 
   public Totals totals() {
@@ -116,10 +135,17 @@ public final class Provider {
         .forEach(Account::revoke);
     byPort = accounts;
     limits = grant.limits();
+    throttle.setRate(grant.limits().bytesPerSecond());
+    quota.update(grant.limits());
     keys =
         grant.linkTokens().stream()
             .map(token -> new Key(new Token(token.token()), token.expiresAt()))
             .toList();
+    holders.forEach(Holder::onGrantChanged);
+  }
+
+  void update(Message.@Nullable Region next) {
+    region = next;
     holders.forEach(Holder::onGrantChanged);
   }
 }

@@ -7,6 +7,7 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 import dev.culvert.proto.config.Secret;
 import dev.culvert.proto.control.Credential;
 import dev.culvert.proto.control.Grant;
+import dev.culvert.proto.wire.Message;
 import dev.culvert.proto.wire.Message.Login;
 import io.netty.channel.EventLoop;
 import io.netty.util.concurrent.DefaultThreadFactory;
@@ -41,6 +42,8 @@ public final class Providers implements AutoCloseable {
           SECONDS,
           new LinkedBlockingQueue<>(MOST_SEARCHES),
           new DefaultThreadFactory("token-search", true));
+
+  private Message.@Nullable Region region;
 
   /** None, until grants come. */
   public Providers() {
@@ -111,7 +114,16 @@ public final class Providers implements AutoCloseable {
       remove(known);
     }
     if (!ended) {
-      byName.put(grant.provider(), new Provider(grant, ledger, true));
+      Provider provider = new Provider(grant, ledger, true);
+      provider.update(region);
+      byName.put(grant.provider(), provider);
+    }
+  }
+
+  public synchronized void apply(Message.Region next) {
+    if (!next.equals(region)) {
+      region = next;
+      byName.values().forEach(provider -> provider.update(next));
     }
   }
 

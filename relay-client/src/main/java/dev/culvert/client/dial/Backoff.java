@@ -1,4 +1,4 @@
-package dev.culvert.client;
+package dev.culvert.client.dial;
 
 import java.time.Duration;
 import java.util.Random;
@@ -7,19 +7,19 @@ import java.util.Random;
  * When to try the relay again. The wait doubles up to 5 s, and is drawn from its upper half so that
  * a relay's clients do not all come back at once.
  */
-final class Backoff {
+public final class Backoff {
   static final Duration LONGEST = Duration.ofSeconds(5);
   private static final Duration FIRST = Duration.ofMillis(200);
 
   private final Random random;
   private long ceiling = FIRST.toMillis();
 
-  Backoff(Random random) {
+  public Backoff(Random random) {
     this.random = random;
   }
 
   /** Only a link that stood for a while starts afresh, so one that flaps still backs off. */
-  Duration after(boolean loggedIn, Duration lasted) {
+  public Duration after(boolean loggedIn, Duration lasted) {
     boolean stood = loggedIn && lasted.compareTo(LONGEST) >= 0;
     if (stood) {
       ceiling = FIRST.toMillis();

@@ -1,4 +1,4 @@
-package dev.culvert.client;
+package dev.culvert.client.dial;
 
 import static org.assertj.core.api.Assertions.assertThat;
 

@@ -1,0 +1,262 @@
+package dev.culvert.proto.yamux;
+
+import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
+import dev.culvert.proto.net.Budget;
+import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Ending;
+import dev.culvert.proto.net.Watchdog;
+import io.netty.buffer.ByteBuf;
+import io.netty.channel.EventLoop;
+import java.io.IOException;
+import java.net.ProtocolException;
+import java.time.Duration;
+import java.util.concurrent.Future;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The byte stream under a {@link Mux}. Ordinarily that is one socket. Once {@link #survive} is
+ * called it is any number of them in turn: both ends count its bytes from the first, keep those
+ * that are not acknowledged, and on a new socket go on from where the other stopped hearing.
+ */
+public final class Carrier {
+  private static final Duration PULSE = Duration.ofSeconds(3);
+  private static final Duration SILENCE = Duration.ofSeconds(9);
+
+  /** The mux's side. It hears of an end only when there is no going on. */
+  interface Owner extends Connection.Listener {
+    /** Sends an acknowledgement, which is also our sign of life. */
+    void pulse();
+
+    void onHeard();
+  }
+
+  private final EventLoop loop;
+  private final Owner owner;
+  private final Connection.Listener events = new Events();
+  private @Nullable Connection socket;
+  private @Nullable ReplayLog log;
+  private @Nullable Survival survival;
+  private long sent;
+  private long received;
+
+  Carrier(Connection socket, Owner owner) {
+    this.loop = socket.loop();
+    this.socket = socket;
+    this.owner = owner;
+  }
+
+  /** Keeps all that is sent from now on, in case the peer agrees to resumption. */
+  public void remember(Budget budget) {
+    log = new ReplayLog(sent, budget);
+  }
+
+  public void forget() {
+    if (log != null) {
+      log.release();
+      log = null;
+    }
+  }
+
+  /**
+   * From now on a lost or silent socket is reported to {@code onLost}, and the mux ends only if no
+   * other has come within {@code patience}. It must be remembering.
+   */
+  public void survive(Duration patience, Consumer<Throwable> onLost) {
+    survival = new Survival(patience, onLost);
+    survival.watch();
+  }
+
+  public long received() {
+    return received;
+  }
+
+  /** Whether a peer that has received so much can be served. */
+  public boolean canResumeFrom(long peerReceived) {
+    return survival != null && log != null && log.covers(peerReceived);
+  }
+
+  /** Goes on over {@code next}, on which the peer has been told of {@link #received}. */
+  public void resume(Connection next, long peerReceived) throws ProtocolException {
+    if (log == null || survival == null || !log.covers(peerReceived)) {
+      throw new ProtocolException("the peer would resume from bytes that are not kept");
+    }
+    if (socket != null) {
+      socket.abort();
+    }
+    socket = next;
+    survival.watch();
+    log.acknowledge(peerReceived);
+    log.replayTo(next);
+    next.flush();
+    start();
+    owner.onHeard();
+    owner.onWritable();
+  }
+
+  EventLoop loop() {
+    return loop;
+  }
+
+  void start() {
+    if (socket != null) {
+      socket.keepQueueShort();
+      socket.listen(events);
+    }
+  }
+
+  boolean survives() {
+    return survival != null;
+  }
+
+  /** Whether control frames can go. */
+  boolean writable() {
+    return socket != null && socket.writable();
+  }
+
+  /** Whether payload can go too. */
+  boolean hasRoom() {
+    return log == null || log.hasRoom();
+  }
+
+  boolean wantsAcknowledgement() {
+    return log != null && survival != null && log.wantsAcknowledgement();
+  }
+
+  void write(ByteBuf data) {
+    sent += data.readableBytes();
+    if (log != null) {
+      log.add(data);
+    }
+    if (socket == null) {
+      data.release();
+    } else {
+      socket.write(data);
+    }
+  }
+
+  void flush() {
+    if (socket != null) {
+      socket.flush();
+    }
+  }
+
+  void onAcknowledged(long offset) throws ProtocolException {
+    if (log == null) {
+      throw Frame.notYamux();
+    }
+    log.acknowledge(offset);
+  }
+
+  /** Ends it for good, after what is written if {@code orderly}. */
+  void close(boolean orderly) {
+    stopSurviving();
+    forget();
+    if (socket != null && orderly) {
+      socket.close();
+    } else if (socket != null) {
+      socket.abort();
+    }
+  }
+
+  private void stopSurviving() {
+    if (survival != null) {
+      survival.stop();
+      survival = null;
+    }
+  }
+
+  /** The timers of a carrier that outlives its sockets. */
+  private final class Survival {
+    private final Consumer<Throwable> onLost;
+    private final Future<?> pulses;
+    private final Watchdog silence =
+        new Watchdog(
+            loop,
+            SILENCE,
+            () -> lose(new Ending("nothing heard for " + SILENCE.toSeconds() + " s")));
+    private final Watchdog absence;
+
+    Survival(Duration patience, Consumer<Throwable> onLost) {
+      this.onLost = onLost;
+      absence =
+          new Watchdog(
+              loop,
+              patience,
+              () -> owner.onEnd(new Ending("not resumed within " + patience.toSeconds() + " s")));
+      pulses =
+          loop.scheduleWithFixedDelay(this::pulse, PULSE.toNanos(), PULSE.toNanos(), NANOSECONDS);
+    }
+
+    void watch() {
+      absence.stop();
+      silence.stop();
+      silence.start();
+    }
+
+    void lose(Throwable cause) {
+      requireNonNull(socket).abort();
+      socket = null;
+      silence.stop();
+      absence.start();
+      onLost.accept(cause);
+    }
+
+    void stop() {
+      pulses.cancel(false);
+      silence.stop();
+      absence.stop();
+    }
+
+    private void pulse() {
+      if (socket != null && log != null) {
+        log.shrink();
+        owner.pulse();
+      }
+    }
+  }
+
+  private final class Events implements Connection.Listener {
+    @Override
+    public void onData(ByteBuf data) throws IOException {
+      received += data.readableBytes();
+      try {
+        owner.onData(data);
+        if (log != null && log.isOverdrawn()) {
+          throw new ProtocolException("the peer acknowledges nothing");
+        }
+      } catch (IOException | RuntimeException e) {
+        stopSurviving(); // another socket would only bring the same bytes
+        throw e;
+      }
+    }
+
+    /** This comes also for part of a TLS record, which on a slow line may be all there is. */
+    @Override
+    public void onReadComplete() {
+      if (survival != null) {
+        survival.silence.feed();
+      }
+      owner.onReadComplete();
+    }
+
+    @Override
+    public void onWritable() {
+      owner.onWritable();
+    }
+
+    @Override
+    public void onEnd(@Nullable Throwable failure) {
+      if (survival == null || loop.isShuttingDown()) {
+        owner.onEnd(failure);
+      } else {
+        owner.onReadComplete();
+        if (survival != null && socket != null) {
+          survival.lose(failure == null ? Ending.CLOSED : failure);
+        }
+      }
+    }
+  }
+}

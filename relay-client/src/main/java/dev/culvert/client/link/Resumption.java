@@ -1,0 +1,156 @@
+package dev.culvert.client.link;
+
+import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
+import dev.culvert.client.dial.Backoff;
+import dev.culvert.client.dial.RelayDialer;
+import dev.culvert.proto.cipher.Token;
+import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.config.WireProtocol;
+import dev.culvert.proto.log.ThrottledLog;
+import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Ending;
+import dev.culvert.proto.net.Network;
+import dev.culvert.proto.net.Watchdog;
+import dev.culvert.proto.wire.Message;
+import dev.culvert.proto.wire.Message.LoginResp;
+import dev.culvert.proto.wire.Messenger;
+import dev.culvert.proto.wire.ResumeProof;
+import dev.culvert.proto.yamux.Carrier;
+import java.net.ProtocolException;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.Random;
+import java.util.function.Consumer;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * The client's side of a link that outlives its socket: it dials until the relay says yes or no.
+ */
+final class Resumption {
+  private static final Logger log = LoggerFactory.getLogger(Resumption.class);
+  private static final Duration ANSWER_DEADLINE = Duration.ofSeconds(10);
+
+  private final RelayDialer relay;
+  private final Carrier carrier;
+  private final LoginResp login;
+  private final Supplier<Token> token;
+  private final Consumer<String> onRefused;
+  private Backoff backoff = new Backoff(new Random());
+  private @Nullable Attempt underWay;
+  private long attempts;
+
+  Resumption(
+      RelayDialer relay,
+      Carrier carrier,
+      LoginResp login,
+      Supplier<Token> token,
+      Consumer<String> onRefused) {
+    this.relay = relay;
+    this.carrier = carrier;
+    this.login = login;
+    this.token = token;
+    this.onRefused = onRefused;
+    carrier.survive(Duration.ofSeconds(login.culvert().resumeSeconds()), this::onLost);
+  }
+
+  void stop() {
+    if (underWay != null) {
+      underWay.drop();
+      underWay = null;
+    }
+  }
+
+  private void onLost(Throwable cause) {
+    log.warn(
+        "the link is broken, and its sessions wait: {}",
+        ThrottledLog.brief(Network.describe(cause)));
+    backoff = new Backoff(new Random());
+    attempt(Duration.ZERO);
+  }
+
+  private void attempt(Duration wait) {
+    Attempt next = new Attempt();
+    underWay = next;
+    relay.loop().schedule(next::dial, wait.toNanos(), NANOSECONDS);
+  }
+
+  private final class Attempt implements Messenger.Handler {
+    private final Watchdog deadline =
+        new Watchdog(relay.loop(), ANSWER_DEADLINE, () -> onEnd(new Ending("no answer")));
+    private @Nullable Messenger messenger;
+    private long began;
+
+    void dial() {
+      if (underWay == this) {
+        began = relay.loop().ticker().nanoTime();
+        relay
+            .dial()
+            .whenComplete(
+                (socket, failure) -> {
+                  if (failure == null) {
+                    ask(socket);
+                  } else {
+                    onEnd(failure);
+                  }
+                });
+      }
+    }
+
+    private void ask(Connection socket) {
+      if (underWay != this) {
+        socket.abort();
+        return;
+      }
+      deadline.start();
+      long now = Instant.now().getEpochSecond();
+      Secret proof = ResumeProof.of(login.culvert().resumeSecret(), ++attempts, carrier.received());
+      messenger = Messenger.opening(socket, WireProtocol.V1);
+      messenger.send(
+          new Message.Resume(
+              login.runId(), attempts, carrier.received(), proof, token.get().proof(now), now));
+      messenger.listen(this);
+    }
+
+    @Override
+    public void onMessage(Message message) throws ProtocolException {
+      if (!(message instanceof Message.ResumeResp answer)) {
+        throw new ProtocolException("the answer was " + message.getClass().getSimpleName());
+      } else if (!answer.error().isEmpty()) {
+        onRefused.accept(answer.error());
+      } else if (!carrier.canResumeFrom(answer.received())) {
+        onRefused.accept("the relay would resume from bytes that are not kept");
+      } else {
+        deadline.stop();
+        underWay = null;
+        log.info("the link is resumed");
+        carrier.resume(requireNonNull(messenger).handOver(), answer.received());
+      }
+    }
+
+    /**
+     * Only something that is not our relay, such as frps in its place, answers with other bytes.
+     */
+    @Override
+    public void onEnd(@Nullable Throwable failure) {
+      drop();
+      if (underWay == this && failure instanceof ProtocolException) {
+        onRefused.accept("the relay no longer knows how to resume");
+      } else if (underWay == this) {
+        log.debug("cannot resume yet: {}", Network.describe(failure));
+        attempt(backoff.after(false, Duration.ofNanos(relay.loop().ticker().nanoTime() - began)));
+      }
+    }
+
+    void drop() {
+      deadline.stop();
+      if (messenger != null) {
+        messenger.abort();
+      }
+    }
+  }
+}

@@ -1,0 +1,44 @@
+package dev.culvert.relay.link;
+
+import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.config.SessionConfig;
+import dev.culvert.proto.wire.Extensions;
+import dev.culvert.relay.provider.Provider;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** Which of the extensions that a client offers this relay takes up. */
+record Agreement(List<String> features, Duration resumeTimeout, Duration halfCloseTimeout) {
+  static Agreement on(Extensions offered, SessionConfig settings, Provider provider, Line line) {
+    List<String> ours = new ArrayList<>(List.of(Extensions.DRAIN));
+    if (provider.isConfined()) {
+      ours.addAll(List.of(Extensions.TUNNELS, Extensions.RENEW, Extensions.REGION));
+    }
+    if (!settings.halfCloseTimeout().isZero()) {
+      ours.add(Extensions.HALF_CLOSE);
+    }
+    long patience = Math.min(settings.resumeTimeout().toSeconds(), offered.resumeSeconds());
+    if (patience > 0 && line.mux() != null && line.tls()) {
+      ours.add(Extensions.RESUME);
+    }
+    ours.retainAll(offered.features());
+    return new Agreement(
+        List.copyOf(ours),
+        ours.contains(Extensions.RESUME) ? Duration.ofSeconds(patience) : Duration.ZERO,
+        ours.contains(Extensions.HALF_CLOSE) ? settings.halfCloseTimeout() : Duration.ZERO);
+  }
+
+  boolean has(String feature) {
+    return features.contains(feature);
+  }
+
+  Extensions answer(@Nullable Resumption resumption) {
+    return new Extensions(
+        features,
+        "",
+        (int) resumeTimeout.toSeconds(),
+        resumption == null ? new Secret("") : resumption.secret);
+  }
+}

@@ -1,0 +1,64 @@
+package dev.culvert.relay.link;
+
+import dev.culvert.proto.cipher.Keys;
+import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.net.Network;
+import dev.culvert.proto.wire.Message;
+import dev.culvert.proto.wire.Messenger;
+import dev.culvert.proto.wire.ResumeProof;
+import dev.culvert.proto.yamux.Carrier;
+import java.net.ProtocolException;
+import java.time.Duration;
+import java.util.HexFormat;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** The relay's side of a link that outlives its socket. */
+final class Resumption {
+  private static final Logger log = LoggerFactory.getLogger(Resumption.class);
+
+  final Secret secret = new Secret(HexFormat.of().formatHex(Keys.random(32)));
+
+  private final Link link;
+  private final Carrier carrier;
+  private long lastAttempt;
+
+  Resumption(Link link, Carrier carrier, Duration patience) {
+    this.link = link;
+    this.carrier = carrier;
+    carrier.remember(link.budget);
+    carrier.survive(
+        patience,
+        cause ->
+            log.info(
+                "[{}] the link is broken, and waits {} s to resume: {}",
+                link,
+                patience.toSeconds(),
+                Network.describe(cause)));
+  }
+
+  /** From any loop: whether the request comes from this link's client, under a token in force. */
+  boolean isProvedBy(Message.Resume request) {
+    return ResumeProof.isIn(request, secret)
+        && link.provider().keyProvedBy(request.privilegeKey(), request.timestamp()) != null;
+  }
+
+  /**
+   * Takes a socket whose request is proved. An attempt that a later one has overtaken is too late.
+   */
+  void resume(Messenger socket, Message.Resume request, String peer) {
+    if (request.attempt() <= lastAttempt || !carrier.canResumeFrom(request.received())) {
+      socket.send(new Message.ResumeResp(0, "this link cannot be resumed"));
+      socket.close();
+      return;
+    }
+    lastAttempt = request.attempt();
+    socket.send(new Message.ResumeResp(carrier.received(), ""));
+    log.info("[{}] the link is resumed, from [{}]", link, peer);
+    try {
+      carrier.resume(socket.handOver(), request.received());
+    } catch (ProtocolException impossible) {
+      throw new IllegalStateException(impossible);
+    }
+  }
+}
