@@ -1,5 +1,7 @@
 package dev.culvert.cli;
 
+import org.jspecify.annotations.Nullable;
+import dev.culvert.proto.web.WebServer;
 import dev.culvert.proto.config.ConfigException;
 import dev.culvert.proto.config.Loaded;
 import dev.culvert.proto.config.RelayConfig;
@@ -16,18 +18,23 @@ public final class RelayRunner {
   private RelayRunner() {}
 
   /** Returns when the relay has drained, or must end now. */
-  public static void run(Relay relay, Lifetime lifetime, Supplier<Loaded<RelayConfig>> settings) {
-    lifetime.onHangUp(() -> reload(relay, settings));
+  public static void run(Relay relay, @Nullable WebServer web, Lifetime lifetime, Supplier<Loaded<RelayConfig>> settings) {
+    lifetime.onHangUp(() -> reload(relay, web, settings));
     lifetime.awaitDrained(relay.drained(), relay::drain);
   }
 
-  private static synchronized void reload(Relay relay, Supplier<Loaded<RelayConfig>> settings) {
+  private static synchronized void reload(Relay relay, @Nullable WebServer web, Supplier<Loaded<RelayConfig>> settings) {
     try {
       Loaded<RelayConfig> loaded = settings.get();
-      relay.reload(loaded.config());
+      RelayConfig next = loaded.config();
+      if (web == null) {
+        relay.reload(next);
+      } else {
+        web.reload(next.webServer(), () -> relay.reload(next));
+      }
       loaded.warnings().forEach(log::warn);
       log.info("reloaded the settings and certificates");
-      Logging.setLevel(loaded.config().log());
+      Logging.setLevel(next.log());
     } catch (ConfigException | Failure | IOException e) {
       log.error("cannot reload, so the old settings stay in force: {}", e.getMessage());
     }

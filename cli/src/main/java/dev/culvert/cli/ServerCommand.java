@@ -57,11 +57,11 @@ final class ServerCommand implements Callable<Integer> {
     loaded.warnings().forEach(log::warn);
     try (Relay relay = new Relay(config)) {
       relay.inherit(() -> {});
-      try (WebServer unused =
+      try (WebServer web =
           WebServer.start(config.webServer(), RelayWeb.routes(relay), relay::bindWeb)) {
         // Last, because scripts take an open bind port to mean that everything is ready.
         relay.start();
-        RelayRunner.run(relay, lifetime, this::load);
+        RelayRunner.run(relay, web, lifetime, this::load);
       }
     }
     return 0;

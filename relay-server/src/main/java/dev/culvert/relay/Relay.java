@@ -159,6 +159,9 @@ public final class Relay implements AutoCloseable {
     links.reconfigure(next);
     bindPort.reconfigure(next);
     warnIfOpen();
+    if (next.transport().sessions().memoryMB() != atStart.transport().sessions().memoryMB()) {
+      log.warn("transport.memoryMB has changed, and needs a restart");
+    }
     for (String key : ChangedSettings.between(atStart, next, RELOADED)) {
       log.warn("{} has changed, and needs a restart", key);
     }

@@ -134,7 +134,7 @@ public final class UpCommand implements Callable<Integer> {
         if (!relay.inherit(makeWay) && succeeding) {
           throw new Failure("--take-over: what runs in " + folder.path() + " offers no handover");
         }
-        try (WebServer unused =
+        try (WebServer web =
             WebServer.start(config.webServer(), RelayWeb.routes(relay), relay::bindWeb)) {
           if (succeeding) {
             relay.start();
@@ -153,7 +153,7 @@ public final class UpCommand implements Callable<Integer> {
               ApiOptions.printPlaces(api, settings, out);
               printNextSteps(trial);
             }
-            RelayRunner.run(relay, lifetime, () -> reload(folder));
+            RelayRunner.run(relay, web, lifetime, () -> reload(folder));
           }
         }
       }

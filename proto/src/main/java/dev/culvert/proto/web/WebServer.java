@@ -1,5 +1,6 @@
 package dev.culvert.proto.web;
 
+import dev.culvert.proto.tls.ServerTls;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import dev.culvert.proto.config.WebServerConfig;
@@ -37,15 +38,22 @@ public final class WebServer implements AutoCloseable {
     ChannelFuture bind(ServerBootstrap server, InetSocketAddress address);
   }
 
+  /** The rest of a reload. */
+  public interface Step {
+    void run() throws IOException;
+  }
+
   private final Router router;
-  private final @Nullable SslContext tls;
+  private final boolean secure;
+  private final ServerTls tls = new ServerTls();
   private final EventLoopGroup loop = Network.loops("web", 1);
   private final Queue<Channel> oldestFirst = new ArrayDeque<>();
 
-  private WebServer(Router router, @Nullable SslContext tls) {
+  private WebServer(Router router, @Nullable SslContext context) {
     this.router = router;
-    this.tls = tls;
-    loop.terminationFuture().addListener(ended -> ReferenceCountUtil.release(tls));
+    secure = context != null;
+    tls.use(context);
+    loop.terminationFuture().addListener(ended -> tls.close());
   }
 
   /** Starts to listen, or returns null if the settings name no port. */
@@ -64,6 +72,19 @@ public final class WebServer implements AutoCloseable {
     WebServer server = new WebServer(router, tls(config));
     server.listen(config.addr(), config.port(), binder);
     return server;
+  }
+
+  /** Reads the certificate again, runs {@code alongside}, and uses it only if both succeed. */
+  public void reload(WebServerConfig config, Step alongside) throws IOException {
+    SslContext next = secure ? tls(config) : null;
+    try {
+      alongside.run();
+      if (next != null) {
+        tls.use(ReferenceCountUtil.retain(next));
+      }
+    } finally {
+      ReferenceCountUtil.release(next);
+    }
   }
 
   /** Lets a running handler answer, then closes the port and every connection. */
@@ -97,7 +118,7 @@ public final class WebServer implements AutoCloseable {
           "webServer cannot listen on " + address + ": " + Network.describe(bound.cause()),
           bound.cause());
     }
-    log.info("web server listens on {}://{}", tls == null ? "http" : "https", address);
+    log.info("web server listens on {}://{}", secure ? "https" : "http", address);
   }
 
   private void accept(Channel connection) {
@@ -108,7 +129,7 @@ public final class WebServer implements AutoCloseable {
     }
     oldestFirst.add(connection);
     connection.closeFuture().addListener(closed -> oldestFirst.remove(connection));
-    if (tls != null) {
+    if (secure) {
       connection.pipeline().addLast(tls.newHandler(connection.alloc()));
     }
     Exchange.install(connection.pipeline(), router);
