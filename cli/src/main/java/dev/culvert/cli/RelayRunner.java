@@ -1,13 +1,13 @@
 package dev.culvert.cli;
 
-import org.jspecify.annotations.Nullable;
-import dev.culvert.proto.web.WebServer;
 import dev.culvert.proto.config.ConfigException;
 import dev.culvert.proto.config.Loaded;
 import dev.culvert.proto.config.RelayConfig;
+import dev.culvert.proto.web.WebServer;
 import dev.culvert.relay.Relay;
 import java.io.IOException;
 import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -18,12 +18,17 @@ public final class RelayRunner {
   private RelayRunner() {}
 
   /** Returns when the relay has drained, or must end now. */
-  public static void run(Relay relay, @Nullable WebServer web, Lifetime lifetime, Supplier<Loaded<RelayConfig>> settings) {
+  public static void run(
+      Relay relay,
+      @Nullable WebServer web,
+      Lifetime lifetime,
+      Supplier<Loaded<RelayConfig>> settings) {
     lifetime.onHangUp(() -> reload(relay, web, settings));
     lifetime.awaitDrained(relay.drained(), relay::drain);
   }
 
-  private static synchronized void reload(Relay relay, @Nullable WebServer web, Supplier<Loaded<RelayConfig>> settings) {
+  private static synchronized void reload(
+      Relay relay, @Nullable WebServer web, Supplier<Loaded<RelayConfig>> settings) {
     try {
       Loaded<RelayConfig> loaded = settings.get();
       RelayConfig next = loaded.config();

@@ -1,10 +1,10 @@
 package dev.culvert.proto.web;
 
-import dev.culvert.proto.tls.ServerTls;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import dev.culvert.proto.config.WebServerConfig;
 import dev.culvert.proto.net.Network;
+import dev.culvert.proto.tls.ServerTls;
 import dev.culvert.proto.tls.Tls;
 import io.netty.bootstrap.ServerBootstrap;
 import io.netty.channel.Channel;
