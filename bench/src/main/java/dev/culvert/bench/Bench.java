@@ -18,17 +18,26 @@ import picocli.CommandLine.Option;
     description = "Runs Culvert and its peers on the same work, and prints a Markdown table.",
     footer = "%n'bench/run jmh [JMH's options]' runs the microbenchmarks instead.")
 final class Bench implements Callable<Integer> {
-  private static final int STOPPED = 130;
+  static final int STOPPED = 130;
   private static final Path ROOT = Path.of(System.getProperty("culvert.root", "."));
+
+  private static final Frp STOCK = new Frp(Frp.STOCK, Frp.FRPS, Frp.FRPC);
+  private static final Frp CULVERT = new Frp("culvert", culvert("server"), culvert("client"));
+  private static final Frp MIXED = new Frp("culvert+frpc", culvert("server"), Frp.FRPC);
 
   private static final List<Contender> CONTENDERS =
       List.of(
           new Direct(),
-          new Frp(Frp.STOCK, Frp.FRPS, Frp.FRPC),
+          STOCK,
           new Rathole(),
-          new Frp("culvert", culvert("server"), culvert("client")),
+          CULVERT,
+          new Frp(
+              "culvert-resume",
+              culvert("server"),
+              culvert("client"),
+              "transport.resumeTimeout = -1"),
           new Granted(culvert()),
-          new Frp("culvert+frpc", culvert("server"), Frp.FRPC));
+          MIXED);
 
   private static final List<Work> WORK =
       List.of(
@@ -80,7 +89,11 @@ final class Bench implements Callable<Integer> {
   private Bench() {
     System.setProperty("bench.rows", names(WORK, Work::name));
     System.setProperty("bench.contenders", names(CONTENDERS, Contender::name));
-    commandLine = new CommandLine(this);
+    commandLine =
+        new CommandLine(this)
+            .addSubcommand(new Soak(List.of(CULVERT, STOCK)))
+            .addSubcommand(new Stalled(List.of(MIXED, STOCK)))
+            .addSubcommand(new Upgrade(List.of(CULVERT, STOCK)));
   }
 
   public static void main(String[] args) {

@@ -8,6 +8,7 @@ import java.nio.channels.GatheringByteChannel;
 import java.nio.channels.ReadableByteChannel;
 import java.time.Duration;
 import java.util.SplittableRandom;
+import java.util.function.BooleanSupplier;
 
 /**
  * A bulk stream that proves itself whole. Each block is its number, then the same random bytes; the
@@ -24,11 +25,16 @@ final class Blocks {
   /** Sends blocks for {@code length}, and returns how many bytes that was. */
   static long send(GatheringByteChannel out, Duration length) throws IOException {
     long end = System.nanoTime() + length.toNanos();
+    return send(out, () -> System.nanoTime() - end >= 0);
+  }
+
+  /** Asks before each block whether it is to be the last. */
+  static long send(GatheringByteChannel out, BooleanSupplier isLast) throws IOException {
     ByteBuffer header = ByteBuffer.allocateDirect(Long.BYTES);
     ByteBuffer payload = PAYLOAD.duplicate();
     ByteBuffer[] block = {header, payload};
     for (long number = 0; ; number++) {
-      boolean last = System.nanoTime() - end >= 0;
+      boolean last = isLast.getAsBoolean();
       header.clear().putLong(0, last ? ~number : number);
       payload.clear();
       while (payload.hasRemaining()) {

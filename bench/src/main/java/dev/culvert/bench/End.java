@@ -1,11 +1,13 @@
 package dev.culvert.bench;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.stream.Stream;
 
 /** One process of a contender, and what the kernel knows of it. */
 final class End implements AutoCloseable {
@@ -57,6 +59,32 @@ final class End implements AutoCloseable {
       throw ended();
     }
     return Proc.bytes(process.pid() + "/status", "VmRSS") / 1e6;
+  }
+
+  long sockets() throws IOException {
+    try (Stream<Path> files = Files.list(Path.of("/proc/" + process.pid() + "/fd"))) {
+      return files.filter(End::isSocket).count();
+    }
+  }
+
+  void reload() throws IOException, InterruptedException {
+    Program.of("sh", "-c", "kill -HUP " + process.pid()).output();
+  }
+
+  void kill() throws InterruptedException {
+    process.destroyForcibly().waitFor();
+  }
+
+  boolean endsWithin(Duration limit) throws InterruptedException {
+    return process.waitFor(limit.toMillis(), MILLISECONDS);
+  }
+
+  private static boolean isSocket(Path descriptor) {
+    try {
+      return Files.readSymbolicLink(descriptor).toString().startsWith("socket:");
+    } catch (IOException closedMeanwhile) {
+      return false;
+    }
   }
 
   private IOException ended() {

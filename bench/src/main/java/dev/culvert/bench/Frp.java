@@ -2,51 +2,82 @@ package dev.culvert.bench;
 
 import java.io.IOException;
 import java.util.List;
+import java.util.Map;
 import java.util.UUID;
 
-/** A relay and a client that take frp's files. Stock frp and Culvert get the same ones. */
-record Frp(String name, Program relay, Program client) implements Contender {
+/**
+ * A relay and a client that take frp's files. Stock frp and Culvert get the same ones, but for
+ * {@code clientSettings}.
+ */
+record Frp(String name, Program relay, Program client, String clientSettings) implements Contender {
   static final String STOCK = "frp";
   static final Program FRPS = Program.of("frps");
   static final Program FRPC = Program.of("frpc");
+
+  private static final UUID TOKEN = UUID.randomUUID();
+
+  Frp(String name, Program relay, Program client) {
+    this(name, relay, client, "");
+  }
 
   @Override
   public List<Program> programs() {
     return List.of(relay, client);
   }
 
+  boolean hasStockRelay() {
+    return relay.equals(FRPS);
+  }
+
   @Override
   public Route launch(Workspace workspace, int vmPort) throws IOException, InterruptedException {
     int linkPort = workspace.freePort();
     int publicPort = workspace.freePort();
-    UUID token = UUID.randomUUID();
-    String relayConfig =
+    return Route.launch(
+        workspace,
+        publicPort,
+        relayRecipe(workspace, linkPort, ""),
+        clientRecipe(workspace, linkPort, Map.of(publicPort, vmPort)));
+  }
+
+  Route.Recipe relayRecipe(Workspace workspace, int linkPort, String settings) throws IOException {
+    String config =
         """
         bindAddr = "127.0.0.1"
         bindPort = %s
         auth.token = "%s"
+        %s
         """
-            .formatted(linkPort, token);
-    String clientConfig =
-        """
-        serverAddr = "127.0.0.1"
-        serverPort = %s
-        auth.token = "%s"
+            .formatted(linkPort, TOKEN, settings);
+    return new Route.Recipe(
+        relay.with("-c", workspace.write(".toml", config)), "started successfully");
+  }
 
-        [[proxies]]
-        name = "bench"
-        type = "tcp"
-        localIP = "127.0.0.1"
-        localPort = %s
-        remotePort = %s
-        """
-            .formatted(linkPort, token, vmPort, publicPort);
-    return Route.launch(
-        workspace,
-        publicPort,
-        new Route.Recipe(
-            relay.with("-c", workspace.write(".toml", relayConfig)), "started successfully"),
-        new Route.Recipe(
-            client.with("-c", workspace.write(".toml", clientConfig)), "start proxy success"));
+  /** A client with a proxy from each public port in {@code forwards} to its local port. */
+  Route.Recipe clientRecipe(Workspace workspace, int linkPort, Map<Integer, Integer> forwards)
+      throws IOException {
+    StringBuilder config =
+        new StringBuilder(
+            """
+            serverAddr = "127.0.0.1"
+            serverPort = %s
+            auth.token = "%s"
+            %s
+            """
+                .formatted(linkPort, TOKEN, clientSettings));
+    forwards.forEach(
+        (publicPort, localPort) ->
+            config.append(
+                """
+                [[proxies]]
+                name = "bench-%1$s"
+                type = "tcp"
+                localIP = "127.0.0.1"
+                localPort = %2$s
+                remotePort = %1$s
+                """
+                    .formatted(publicPort, localPort)));
+    return new Route.Recipe(
+        client.with("-c", workspace.write(".toml", config.toString())), "start proxy success");
   }
 }

@@ -65,7 +65,7 @@ final class Report {
     return String.format(Locale.ROOT, "%,." + decimals + "f", rounded);
   }
 
-  private static String line(List<String> cells) {
+  static String line(List<String> cells) {
     return "| " + String.join(" | ", cells) + " |\n";
   }
 }

@@ -1,5 +1,7 @@
 package dev.culvert.bench;
 
+import static java.util.Objects.requireNonNull;
+
 import java.io.IOException;
 import java.net.ConnectException;
 import java.time.Duration;
@@ -62,6 +64,10 @@ record Route(int port, Map<Role, End> ends) implements AutoCloseable {
         Thread.sleep(10);
       }
     }
+  }
+
+  End end(Role role) {
+    return requireNonNull(ends.get(role));
   }
 
   /** The CPU time that all the ends have used so far. */

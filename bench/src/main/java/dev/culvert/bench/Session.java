@@ -5,6 +5,7 @@ import java.io.IOException;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.net.ProtocolException;
+import java.net.Socket;
 import java.net.StandardProtocolFamily;
 import java.net.StandardSocketOptions;
 import java.nio.ByteBuffer;
@@ -62,8 +63,25 @@ final class Session implements AutoCloseable {
   static long download(int port, Duration length) throws IOException {
     try (Session session = dial(port)) {
       session.send(new Message(Vm.SEND, length.toNanos()));
-      return Blocks.receive(session.channel);
+      return session.receiveBlocks();
     }
+  }
+
+  /** A new session on which the VM sends back every byte. */
+  static Users.Line mirror(int port) throws IOException {
+    Session session = dial(port);
+    try {
+      session.send(new Message(Vm.MIRROR, 0));
+      Socket socket = session.channel.socket();
+      return new Users.Line(socket.getInputStream(), socket.getOutputStream(), socket);
+    } catch (IOException e) {
+      session.close();
+      throw e;
+    }
+  }
+
+  long receiveBlocks() throws IOException {
+    return Blocks.receive(channel);
   }
 
   /** Sends a message, and waits for its echo. */

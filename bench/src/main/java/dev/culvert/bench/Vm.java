@@ -9,6 +9,7 @@ import java.nio.channels.SocketChannel;
 import java.time.Duration;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
+import java.util.concurrent.atomic.AtomicLong;
 
 /** The service behind every tunnel. It does as each message says, on a thread for each session. */
 final class Vm implements AutoCloseable {
@@ -21,10 +22,19 @@ final class Vm implements AutoCloseable {
   /** Sends {@link Blocks} for the given nanoseconds. */
   static final byte SEND = 's';
 
+  /** Sends back every byte that follows. */
+  static final byte MIRROR = 'm';
+
+  /** Sends {@link Blocks} until {@link #endFloods}. */
+  static final byte FLOOD = 'f';
+
   private static final int BACKLOG = 4096;
 
   private final ServerSocketChannel listener;
   private final ExecutorService threads = Executors.newCachedThreadPool();
+
+  private final AtomicLong flooded = new AtomicLong();
+  private volatile boolean floodsEnded;
 
   private Vm(ServerSocketChannel listener) {
     this.listener = listener;
@@ -43,6 +53,20 @@ final class Vm implements AutoCloseable {
     return listener.socket().getLocalPort();
   }
 
+  /** The bytes of all the blocks that floods have begun to send. */
+  long flooded() {
+    return flooded.get();
+  }
+
+  void endFloods() {
+    floodsEnded = true;
+  }
+
+  private boolean beginFloodBlock() {
+    flooded.addAndGet(Blocks.SIZE);
+    return floodsEnded;
+  }
+
   private void accept() {
     try {
       while (true) {
@@ -56,7 +80,7 @@ final class Vm implements AutoCloseable {
     }
   }
 
-  private static void serve(SocketChannel channel) {
+  private void serve(SocketChannel channel) {
     try (Session session = new Session(channel)) {
       Session.Message message;
       do {
@@ -65,6 +89,9 @@ final class Vm implements AutoCloseable {
           case ECHO, ECHO_AND_CLOSE -> session.send(message);
           case RECEIVE -> session.send(new Session.Message(RECEIVE, Blocks.receive(channel)));
           case SEND -> Blocks.send(channel, Duration.ofNanos(message.number()));
+          case MIRROR ->
+              channel.socket().getInputStream().transferTo(channel.socket().getOutputStream());
+          case FLOOD -> Blocks.send(channel, this::beginFloodBlock);
           default -> throw new ProtocolException("no user sent " + message);
         }
       } while (message.verb() != ECHO_AND_CLOSE);

@@ -62,13 +62,25 @@ final class Workspace implements AutoCloseable {
     return Files.writeString(newPath(suffix), text).toString();
   }
 
+  Process start(Program program, Path log) throws IOException {
+    return start(
+        new ProcessBuilder(program.command())
+            .redirectErrorStream(true)
+            .redirectOutput(log.toFile()));
+  }
+
+  /** Starts a program whose input and output the caller takes. */
+  Process startPiped(Program program) throws IOException {
+    return start(
+        new ProcessBuilder(program.command()).redirectError(ProcessBuilder.Redirect.DISCARD));
+  }
+
   /** Starts a program on this JDK, with no variable that could tune it or send it to a proxy. */
-  synchronized Process start(Program program, Path log) throws IOException {
+  private synchronized Process start(ProcessBuilder builder) throws IOException {
     requireOpen();
-    ProcessBuilder builder = new ProcessBuilder(program.command()).directory(folder.toFile());
     builder.environment().keySet().retainAll(Set.of("PATH"));
     builder.environment().put("JAVA_HOME", System.getProperty("java.home"));
-    Process process = builder.redirectErrorStream(true).redirectOutput(log.toFile()).start();
+    Process process = builder.directory(folder.toFile()).start();
     processes.add(process);
     return process;
   }

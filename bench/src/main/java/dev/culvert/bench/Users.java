@@ -1,0 +1,129 @@
+package dev.culvert.bench;
+
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import java.io.Closeable;
+import java.io.IOException;
+import java.io.InputStream;
+import java.io.OutputStream;
+import java.time.Duration;
+import java.util.Arrays;
+import java.util.SplittableRandom;
+import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.stream.IntStream;
+
+/**
+ * Users who hold a session open, send seeded random bytes through it, and compare each byte that
+ * comes back. One who loses a session opens another.
+ */
+final class Users implements AutoCloseable {
+  private static final Duration PATIENCE = Duration.ofSeconds(30);
+  private static final int REDIAL_MILLIS = 100;
+
+  /** A session whose far end sends back what it gets. */
+  record Line(InputStream in, OutputStream out, Closeable hangUp) {}
+
+  interface Dialler {
+    Line dial() throws IOException;
+  }
+
+  private final SplittableRandom seeds;
+  private final int largestWrite;
+  private final Duration pause;
+  private final ExecutorService threads = Executors.newCachedThreadPool();
+  private final AtomicLong open = new AtomicLong();
+  private final AtomicLong lost = new AtomicLong();
+  private final AtomicLong checked = new AtomicLong();
+  private final AtomicLong wrong = new AtomicLong();
+  private volatile boolean leaving;
+
+  Users(long seed, int largestWrite, Duration pause) {
+    this.seeds = new SplittableRandom(seed);
+    this.largestWrite = largestWrite;
+    this.pause = pause;
+  }
+
+  /** Adds users one by one, each once the one before has had an answer. */
+  void add(int count, Dialler dialler) throws IOException, InterruptedException {
+    for (int i = 0; i < count; i++) {
+      SplittableRandom random = seeds.split();
+      CountDownLatch answered = new CountDownLatch(1);
+      threads.execute(() -> stay(dialler, random, answered));
+      if (!answered.await(PATIENCE.toSeconds(), SECONDS)) {
+        throw new IOException("a user could not open a session");
+      }
+    }
+  }
+
+  /** Has each session prove itself once more, and end. One that hangs is lost. */
+  void leave(Outcome outcome) throws InterruptedException {
+    leaving = true;
+    threads.shutdown();
+    long hung = threads.awaitTermination(PATIENCE.toSeconds(), SECONDS) ? 0 : open.get();
+    outcome
+        .requireNone("Sessions lost", lost.get() + hung)
+        .requireNone("Bytes wrong", wrong.get())
+        .note("Bytes sent back and compared (MB)", Report.figure(checked.get() / 1e6));
+  }
+
+  @Override
+  public void close() {
+    leaving = true;
+    threads.shutdownNow();
+  }
+
+  private void stay(Dialler dialler, SplittableRandom random, CountDownLatch answered) {
+    try {
+      while (!leaving) {
+        try {
+          Line line = dialler.dial();
+          try {
+            exchange(line, random);
+            answered.countDown();
+            converse(line, random);
+          } finally {
+            line.hangUp().close();
+          }
+        } catch (IOException neverOpened) {
+          Thread.sleep(REDIAL_MILLIS);
+        }
+      }
+    } catch (InterruptedException closed) {
+      Thread.currentThread().interrupt();
+    }
+  }
+
+  private void converse(Line line, SplittableRandom random) throws InterruptedException {
+    open.incrementAndGet();
+    try {
+      boolean last;
+      do {
+        Thread.sleep(pause.toMillis());
+        last = leaving;
+        exchange(line, random);
+      } while (!last);
+    } catch (IOException e) {
+      if (lost.getAndIncrement() == 0) {
+        System.err.println("The first session to be lost: " + e);
+      }
+    } finally {
+      open.decrementAndGet();
+    }
+  }
+
+  private void exchange(Line line, SplittableRandom random) throws IOException {
+    byte[] sent = new byte[1 + random.nextInt(largestWrite)];
+    random.nextBytes(sent);
+    line.out().write(sent);
+    line.out().flush();
+    byte[] back = line.in().readNBytes(sent.length);
+    checked.addAndGet(back.length);
+    if (!Arrays.equals(sent, back)) {
+      wrong.addAndGet(IntStream.range(0, back.length).filter(i -> back[i] != sent[i]).count());
+      throw new IOException(back.length < sent.length ? "it was cut short" : "bytes were wrong");
+    }
+  }
+}
