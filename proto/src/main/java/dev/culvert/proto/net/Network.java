@@ -85,7 +85,8 @@ public final class Network {
 
   /** Keeps the kernel's queue of unsent bytes short, where the poller can ask for that. */
   static void limitUnsent(Channel socket, long bytes) {
-    if (socket instanceof EpollSocketChannel) {
+    // A socket can close while its last bytes are being delivered, and then takes no option.
+    if (socket instanceof EpollSocketChannel && socket.isOpen()) {
       socket.config().setOption(EpollChannelOption.TCP_NOTSENT_LOWAT, bytes);
     }
   }
