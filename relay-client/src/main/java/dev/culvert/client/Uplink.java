@@ -25,6 +25,7 @@ final class Uplink {
   private Proxies proxies;
   private @Nullable Attempt current;
   private String runId = "";
+  private String lastReached = "";
   private boolean closed;
 
   Uplink(Uplinks all, RelayDialer relay) {
@@ -44,6 +45,10 @@ final class Uplink {
   /** The name of the relay that it is logged in to, or empty if none has said. */
   String relayName() {
     return current == null ? "" : current.relayName;
+  }
+
+  String lastReached() {
+    return lastReached;
   }
 
   void connect() {
@@ -91,6 +96,7 @@ final class Uplink {
     @Override
     public void onRegion(Message.Region region) {
       relayName = region.self();
+      lastReached = relayName;
       if (current == this && !closed) {
         all.onRegion(Uplink.this, region);
       }
@@ -105,6 +111,7 @@ final class Uplink {
         proxies = all.newProxies(relay);
         runId = "";
         next();
+        all.cover();
       }
     }
 

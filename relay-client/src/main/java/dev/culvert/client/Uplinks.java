@@ -110,9 +110,16 @@ final class Uplinks {
     if (uplink == home) {
       return direct.values().stream().noneMatch(Uplink::isUp);
     }
-    return direct.entrySet().stream()
-        .anyMatch(
-            entry -> entry.getValue() == uplink && !entry.getKey().name().equals(home.relayName()));
+    boolean duplicate =
+        uplinks()
+            .anyMatch(
+                other ->
+                    !other.relayName().isEmpty() && other.relayName().equals(uplink.lastReached()));
+    return !duplicate
+        && direct.entrySet().stream()
+            .anyMatch(
+                entry ->
+                    entry.getValue() == uplink && !entry.getKey().name().equals(home.relayName()));
   }
 
   void onRegion(Uplink from, Message.Region told) {

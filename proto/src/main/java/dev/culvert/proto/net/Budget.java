@@ -62,8 +62,18 @@ public final class Budget {
   }
 
   public boolean take(int bytes) {
+    return take(bytes, 4);
+  }
+
+  /** For a window, which keeps its loan even when idle, and so must leave some for others. */
+  public boolean takeForGood(int bytes) {
+    return take(bytes, 3);
+  }
+
+  private boolean take(int bytes, int eighths) {
     synchronized (whole) {
-      boolean affordable = lent + bytes <= size / 2 && whole.lent + bytes <= whole.size / 2;
+      boolean affordable =
+          lent + bytes <= size * eighths / 8 && whole.lent + bytes <= whole.size * eighths / 8;
       if (affordable) {
         lend(bytes);
       }

@@ -115,10 +115,15 @@ public final class Mux {
     writer.control(Frame.PING, Frame.SYN, 0, 0);
   }
 
+  /** Whether any stream, closed ones too, still has bytes that wait for credit or their turn. */
+  public boolean hasUnsent() {
+    return streams.values().stream().anyMatch(stream -> stream.unsent() > 0);
+  }
+
   /** Sends what the transport can take now, closes it, and breaks every stream. */
   public void close() {
     if (!closed) {
-      writer.flushNow();
+      writer.flushLast();
       closed = true;
       carrier.close(true);
       breakStreams(Ending.CLOSED);

@@ -87,6 +87,14 @@ final class MuxWriter {
     return !flushing && batch.drained(now());
   }
 
+  /** Control frames go even to a full transport: they tell the peer that this end is on purpose. */
+  void flushLast() {
+    flushNow();
+    if (control != null) {
+      transport.write(takeControl());
+    }
+  }
+
   void stop() {
     stopped = true;
     turns.clear();

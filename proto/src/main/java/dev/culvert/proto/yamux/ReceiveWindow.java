@@ -54,7 +54,7 @@ final class ReceiveWindow {
     drained += grant;
     if (drained >= 2 * size) {
       drained = 0;
-      if (size < LARGEST && time.nanoTime() - since < QUICKLY_NANOS && budget.take(size)) {
+      if (size < LARGEST && time.nanoTime() - since < QUICKLY_NANOS && budget.takeForGood(size)) {
         grant += size;
         size *= 2;
       }

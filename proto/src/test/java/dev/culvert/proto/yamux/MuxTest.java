@@ -175,6 +175,22 @@ class MuxTest {
   }
 
   @Test
+  void aCloseOnAFullTransportStillSaysSo() {
+    Connection control = client.open();
+    send(client.open(), 1 << 20);
+    control.close();
+    assertThat(client.hasUnsent()).isTrue();
+    client.close();
+    while (accepted.isEmpty()) {
+      near.carry(12);
+    }
+    Ear ear = Ear.on(accepted.get(0));
+    settle();
+    assertThat(ear.ended).isTrue();
+    assertThat(ear.failure).isNull();
+  }
+
+  @Test
   void aLostTransportBreaksEveryStream() {
     send(client.open(), 1 << 20);
     settle();

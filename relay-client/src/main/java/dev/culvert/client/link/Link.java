@@ -248,7 +248,7 @@ public final class Link {
               relay,
               running.carrier(),
               answer,
-              () -> credentials.token(),
+              this::provingToken,
               reason -> end("it cannot be resumed: " + reason));
     } else {
       running.carrier().forget();
@@ -298,9 +298,11 @@ public final class Link {
 
   /** Time 0 stands for no proof. */
   private Secret proofAt(long time) {
-    return time == 0
-        ? new Secret("")
-        : (agreed.has(Extensions.RENEW) ? credentials.token() : token).proof(time);
+    return time == 0 ? new Secret("") : provingToken().proof(time);
+  }
+
+  private Token provingToken() {
+    return agreed.has(Extensions.RENEW) ? credentials.token() : token;
   }
 
   private static long now() {

@@ -12,12 +12,14 @@ import dev.culvert.proto.log.ThrottledLog;
 import dev.culvert.proto.net.Connection;
 import dev.culvert.proto.net.Ending;
 import dev.culvert.proto.net.Network;
+import dev.culvert.proto.net.SocketConnection;
 import dev.culvert.proto.net.Watchdog;
 import dev.culvert.proto.wire.Message;
 import dev.culvert.proto.wire.Message.LoginResp;
 import dev.culvert.proto.wire.Messenger;
 import dev.culvert.proto.wire.ResumeProof;
 import dev.culvert.proto.yamux.Carrier;
+import io.netty.handler.ssl.SslHandler;
 import java.net.ProtocolException;
 import java.time.Duration;
 import java.time.Instant;
@@ -35,6 +37,8 @@ final class Resumption {
   private static final Logger log = LoggerFactory.getLogger(Resumption.class);
   private static final Duration ANSWER_DEADLINE = Duration.ofSeconds(10);
 
+  private static final int MOST_HANG_UPS = 3;
+
   private final RelayDialer relay;
   private final Carrier carrier;
   private final LoginResp login;
@@ -43,6 +47,7 @@ final class Resumption {
   private Backoff backoff = new Backoff(new Random());
   private @Nullable Attempt underWay;
   private long attempts;
+  private int hangUps;
 
   Resumption(
       RelayDialer relay,
@@ -69,6 +74,7 @@ final class Resumption {
     log.warn(
         "the link is broken, and its sessions wait: {}",
         ThrottledLog.brief(Network.describe(cause)));
+    hangUps = 0;
     backoff = new Backoff(new Random());
     attempt(Duration.ZERO);
   }
@@ -83,6 +89,7 @@ final class Resumption {
     private final Watchdog deadline =
         new Watchdog(relay.loop(), ANSWER_DEADLINE, () -> onEnd(new Ending("no answer")));
     private @Nullable Messenger messenger;
+    private @Nullable SslHandler tls;
     private long began;
 
     void dial() {
@@ -107,6 +114,9 @@ final class Resumption {
         return;
       }
       deadline.start();
+      if (socket instanceof SocketConnection plain) {
+        tls = plain.channel().pipeline().get(SslHandler.class);
+      }
       long now = Instant.now().getEpochSecond();
       Secret proof = ResumeProof.of(login.culvert().resumeSecret(), ++attempts, carrier.received());
       messenger = Messenger.opening(socket, WireProtocol.V1);
@@ -133,12 +143,14 @@ final class Resumption {
     }
 
     /**
-     * Only something that is not our relay, such as frps in its place, answers with other bytes.
+     * What keeps taking the request and hanging up is not our relay: frps, perhaps, in its place.
      */
     @Override
     public void onEnd(@Nullable Throwable failure) {
+      hangUps =
+          failure == null && tls != null && tls.handshakeFuture().isSuccess() ? hangUps + 1 : 0;
       drop();
-      if (underWay == this && failure instanceof ProtocolException) {
+      if (underWay == this && (failure instanceof ProtocolException || hangUps == MOST_HANG_UPS)) {
         onRefused.accept("the relay no longer knows how to resume");
       } else if (underWay == this) {
         log.debug("cannot resume yet: {}", Network.describe(failure));

@@ -3,6 +3,8 @@ package dev.culvert.relay.link;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
 import dev.culvert.proto.wire.Message;
+import dev.culvert.proto.yamux.Mux;
+import org.jspecify.annotations.Nullable;
 
 /** Takes one link off a relay that drains, without cutting a session. On the link's loop. */
 final class Departure {
@@ -11,18 +13,18 @@ final class Departure {
 
   private final Link link;
   private final boolean clientMoves;
-  private final boolean multiplexed;
+  private final @Nullable Mux mux;
   private boolean portsClosed;
 
   /** {@code clientMoves} if it opens a new link when it is told to. */
-  Departure(Link link, boolean clientMoves, boolean multiplexed) {
+  Departure(Link link, boolean clientMoves, @Nullable Mux mux) {
     this.link = link;
     this.clientMoves = clientMoves;
-    this.multiplexed = multiplexed;
+    this.mux = mux;
   }
 
   void begin(Links.Drain cause) {
-    if (cause == Links.Drain.HANDED_OVER && !clientMoves && multiplexed) {
+    if (cause == Links.Drain.HANDED_OVER && !clientMoves && mux != null) {
       // Stock frpc will not dial while this link stands, so nobody else could serve its users.
       whenIdle(this::closePorts);
     } else {
@@ -41,7 +43,7 @@ final class Departure {
     if (clientMoves && !link.ending().isDone()) {
       link.send(new Message.Draining());
     }
-    if (multiplexed || clientMoves) {
+    if (mux != null || clientMoves) {
       whenIdle(this::endSoon);
     } else {
       endSoon(); // its sessions have sockets of their own, and outlive it
@@ -55,7 +57,14 @@ final class Departure {
   }
 
   private void endSoon() {
-    link.loop()
-        .schedule(() -> link.endFromOutside("the relay drains"), LINGER_MILLIS, MILLISECONDS);
+    link.loop().schedule(this::endOnceSent, LINGER_MILLIS, MILLISECONDS);
+  }
+
+  private void endOnceSent() {
+    if (mux != null && mux.hasUnsent()) {
+      endSoon();
+    } else {
+      link.endFromOutside("the relay drains");
+    }
   }
 }

@@ -274,7 +274,7 @@ public final class Link {
       follower = new Follower(login.culvert().host(), this::send);
     }
     warrant.watch();
-    departure = new Departure(this, agreed.has(Extensions.DRAIN), line.mux() != null);
+    departure = new Departure(this, agreed.has(Extensions.DRAIN), line.mux());
     drain();
   }
 
@@ -321,7 +321,7 @@ public final class Link {
   }
 
   /** A link outlives a reload that changes {@code auth.token}. */
-  private boolean isProof(Secret proof, long timestamp) {
+  boolean isProof(Secret proof, long timestamp) {
     return provider.keyProvedBy(proof, timestamp) != null
         || (!provider.isConfined() && token.isProvedBy(proof, timestamp));
   }
