@@ -4,6 +4,7 @@ import static dev.culvert.deploy.Peer.CULVERT;
 import static dev.culvert.deploy.Peer.DISTRIBUTION;
 import static java.nio.file.LinkOption.NOFOLLOW_LINKS;
 import static java.nio.file.StandardCopyOption.COPY_ATTRIBUTES;
+import static java.nio.file.StandardOpenOption.APPEND;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.culvert.testing.Ports;
@@ -99,6 +100,33 @@ class LauncherIT extends Testbed {
         .put("CULVERT_JAVA_OPTS", "-XX:+UseParallelGC -Xms64m -XX:+PrintCommandLineFlags");
 
     assertThat(verify(command)).contains("+UseParallelGC", "InitialHeapSize=" + (64 << 20));
+  }
+
+  @ParameterizedTest
+  @CsvSource({"200", "4000"})
+  void leavesRoomForAsMuchDirectMemoryAsHeap(long megabytes) {
+    ProcessBuilder command = CULVERT.command("frps");
+    command
+        .environment()
+        .put("CULVERT_JAVA_OPTS", "-XX:MaxRAM=" + megabytes + "m -XX:+PrintCommandLineFlags");
+
+    String flags = verify(command);
+
+    long heap = Long.parseLong(flags.replaceAll("(?s).*MaxHeapSize=(\\d+).*", "$1")) >> 20;
+    assertThat(heap).isBetween(megabytes * 28 / 100, megabytes * 32 / 100);
+    assertThat(flags).doesNotContain("MaxDirectMemorySize");
+  }
+
+  @Test
+  void raisesTheOpenFileLimitAsFarAsItMay() throws IOException {
+    Path home = fakeJava("17.0.1");
+    Files.writeString(home.resolve("bin/java"), "echo \"files: $(ulimit -n).\"\n", APPEND);
+    ProcessBuilder command = Peer.isolated(Path.of("/bin/sh"));
+    command.environment().put("JAVA_HOME", home.toString());
+    String script = "ulimit -S -n 100; ulimit -H -n 900; exec \"$0\"";
+
+    assertThat(start(command, "-c", script, LAUNCHER.toString()).awaitSuccess())
+        .contains("files: 900.");
   }
 
   @Test
