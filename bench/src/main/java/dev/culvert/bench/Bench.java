@@ -1,12 +1,14 @@
 package dev.culvert.bench;
 
 import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.Callable;
 import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
@@ -19,7 +21,7 @@ import picocli.CommandLine.Option;
     footer = "%n'bench/run jmh [JMH's options]' runs the microbenchmarks instead.")
 final class Bench implements Callable<Integer> {
   static final int STOPPED = 130;
-  private static final Path ROOT = Path.of(System.getProperty("culvert.root", "."));
+  static final Path ROOT = Path.of(System.getProperty("culvert.root", "."));
 
   private static final Frp STOCK = new Frp(Frp.STOCK, Frp.FRPS, Frp.FRPC);
   private static final Frp CULVERT = new Frp("culvert", culvert("server"), culvert("client"));
@@ -30,6 +32,7 @@ final class Bench implements Callable<Integer> {
           new Direct(),
           STOCK,
           new Rathole(),
+          new Haproxy(),
           CULVERT,
           new Frp(
               "culvert-resume",
@@ -47,7 +50,10 @@ final class Bench implements Callable<Integer> {
           new Transfer("download", "One stream, VM to user", 0, 1),
           new Transfer("streams", "32 streams, half each way", 16, 16),
           new Connections(16),
-          new Memory());
+          new Memory(),
+          new Providers(),
+          SlowLine.KEYSTROKE,
+          SlowLine.DISTANT);
 
   @Option(
       names = "--rows",
@@ -77,6 +83,12 @@ final class Bench implements Callable<Integer> {
       paramLabel = "S",
       description = "Unmeasured seconds of each load, before round 1. Default: ${DEFAULT-VALUE}.")
   private double warmUp = 3;
+
+  @Option(
+      names = "--report",
+      paramLabel = "DIR",
+      description = "Also writes report.md there, with the targets and charts.")
+  private @Nullable Path report;
 
   @Option(
       names = {"-h", "--help"},
@@ -113,6 +125,13 @@ final class Bench implements Callable<Integer> {
       return 1;
     }
 
+    if (report != null) {
+      try {
+        Files.createDirectories(report);
+      } catch (IOException e) {
+        require(false, "--report cannot make its folder: " + e);
+      }
+    }
     Schedule schedule = new Schedule(rounds, duration(seconds), duration(warmUp));
     String header = Header.of(ROOT, chosen, schedule);
     Results results;
@@ -125,9 +144,23 @@ final class Bench implements Callable<Integer> {
       return STOPPED;
     }
     List<Row> table = work.stream().flatMap(each -> each.rows().stream()).toList();
-    System.out.println(header);
-    System.out.print(Report.of(table, present.stream().map(Contender::name).toList(), results));
+    List<String> names = present.stream().map(Contender::name).toList();
+    String figures = header + "\n" + Report.of(table, names, results);
+    System.out.print(figures);
+    if (report != null) {
+      Files.writeString(
+          report.resolve("report.md"),
+          "# Benchmark\n\n%s\n## Targets\n\n%s\n## Charts\n\n%s"
+              .formatted(
+                  figures,
+                  Target.table(Target.ALL, table, results),
+                  Charts.write(report, table, names, results)));
+    }
     return results.failures().isEmpty() ? 0 : 1;
+  }
+
+  static Contender contender(String name) {
+    return CONTENDERS.stream().filter(c -> c.name().equals(name)).findFirst().orElseThrow();
   }
 
   private <T> List<T> choose(

@@ -45,6 +45,10 @@ final class End implements AutoCloseable {
     }
   }
 
+  long pid() {
+    return process.pid();
+  }
+
   Duration timeToReady() {
     return timeToReady;
   }

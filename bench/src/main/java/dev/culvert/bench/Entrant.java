@@ -16,6 +16,10 @@ final class Entrant {
     this.vm = vm;
   }
 
+  Contender contender() {
+    return contender;
+  }
+
   String name() {
     return contender.name();
   }

@@ -43,12 +43,13 @@ record Frp(String name, Program relay, Program client, String clientSettings) im
   Route.Recipe relayRecipe(Workspace workspace, int linkPort, String settings) throws IOException {
     String config =
         """
-        bindAddr = "127.0.0.1"
+        bindAddr = "%s"
+        proxyBindAddr = "127.0.0.1"
         bindPort = %s
         auth.token = "%s"
         %s
         """
-            .formatted(linkPort, TOKEN, settings);
+            .formatted(workspace.relayAddress(), linkPort, TOKEN, settings);
     return new Route.Recipe(
         relay.with("-c", workspace.write(".toml", config)), "started successfully");
   }
@@ -59,12 +60,12 @@ record Frp(String name, Program relay, Program client, String clientSettings) im
     StringBuilder config =
         new StringBuilder(
             """
-            serverAddr = "127.0.0.1"
+            serverAddr = "%s"
             serverPort = %s
             auth.token = "%s"
             %s
             """
-                .formatted(linkPort, TOKEN, clientSettings));
+                .formatted(workspace.relayAddress(), linkPort, TOKEN, clientSettings));
     forwards.forEach(
         (publicPort, localPort) ->
             config.append(

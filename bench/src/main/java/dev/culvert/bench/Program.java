@@ -40,7 +40,8 @@ record Program(String executable, List<String> arguments) {
 
   /** The executable's name and the first version number in its answer to {@code --version}. */
   String version() throws IOException, InterruptedException {
-    Matcher number = VERSION.matcher(of(executable, "--version").output());
+    String option = name().equals(Haproxy.NAME) ? "-v" : "--version";
+    Matcher number = VERSION.matcher(of(executable, option).output());
     return name() + " " + (number.find() ? number.group() : "(version unknown)");
   }
 

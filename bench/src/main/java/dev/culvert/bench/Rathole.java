@@ -32,21 +32,21 @@ final class Rathole implements Contender {
     String relayConfig =
         """
         [server]
-        bind_addr = "127.0.0.1:%s"
+        bind_addr = "%s:%s"
         transport.type = "tls"
         transport.tls = { pkcs12 = '%s', pkcs12_password = "%s" }
         services.bench = { token = "%s", bind_addr = "127.0.0.1:%s" }
         """
-            .formatted(linkPort, identity, password, token, publicPort);
+            .formatted(workspace.relayAddress(), linkPort, identity, password, token, publicPort);
     String clientConfig =
         """
         [client]
-        remote_addr = "127.0.0.1:%s"
+        remote_addr = "%s:%s"
         transport.type = "tls"
         transport.tls = { trusted_root = '%s', hostname = "localhost" }
         services.bench = { token = "%s", local_addr = "127.0.0.1:%s" }
         """
-            .formatted(linkPort, certificate, token, vmPort);
+            .formatted(workspace.relayAddress(), linkPort, certificate, token, vmPort);
     return Route.launch(
         workspace,
         publicPort,

@@ -37,6 +37,11 @@ final class Results {
         : Optional.ofNullable(samples.get(new Cell(contender, row))).map(Summary::of);
   }
 
+  /** What a cell comes to: its median, or the total of a count. */
+  Optional<Double> figure(String contender, Row row) {
+    return summary(contender, row).map(s -> row.kind() == Row.Kind.COUNT ? s.sum() : s.median());
+  }
+
   List<String> failures() {
     return List.copyOf(failures);
   }

@@ -42,7 +42,8 @@ record Route(int port, Map<Role, End> ends) implements AutoCloseable {
     End clientEnd = null;
     try {
       Recipe client = later.write();
-      clientEnd = End.launch(workspace, client.program(), client.readyText());
+      clientEnd =
+          End.launch(workspace, workspace.onClientSide(client.program()), client.readyText());
       Crew.run(1, FIRST_SESSION, worker -> firstSession(port));
       return new Route(port, Map.of(Role.RELAY, relayEnd, Role.CLIENT, clientEnd));
     } catch (IOException e) {

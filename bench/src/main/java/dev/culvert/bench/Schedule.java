@@ -13,14 +13,15 @@ import java.util.List;
 record Schedule(int rounds, Duration length, Duration warmUp) {
   Results run(List<Work> work, List<Entrant> entrants) throws InterruptedException {
     Results results = new Results();
+    List<Work> quick = work.stream().filter(each -> !each.isSlow()).toList();
     if (!warmUp.isZero()) {
-      pass("Warm-up", work, entrants, results, (w, entrant) -> w.measure(entrant, warmUp));
+      pass("Warm-up", quick, entrants, results, (w, entrant) -> w.measure(entrant, warmUp));
     }
     List<Entrant> order = new ArrayList<>(entrants);
     for (int round = 1; round <= rounds; round++) {
       pass(
           "Round " + round + " of " + rounds,
-          work,
+          round == rounds ? work : quick,
           order,
           results,
           (w, entrant) -> results.add(entrant.name(), w.measure(entrant, length)));

@@ -41,10 +41,14 @@ final class Vm implements AutoCloseable {
   }
 
   static Vm start() throws IOException {
+    return start(0);
+  }
+
+  static Vm start(int port) throws IOException {
     Vm vm =
         new Vm(
             ServerSocketChannel.open(StandardProtocolFamily.INET)
-                .bind(new InetSocketAddress(Session.LOOPBACK, 0), BACKLOG));
+                .bind(new InetSocketAddress(Session.LOOPBACK, port), BACKLOG));
     vm.threads.execute(vm::accept);
     return vm;
   }

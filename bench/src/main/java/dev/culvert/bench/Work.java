@@ -12,6 +12,11 @@ interface Work {
 
   List<Row> rows();
 
+  /** Slow work takes no warm-up, and only one round. */
+  default boolean isSlow() {
+    return false;
+  }
+
   /** Takes one sample for each row that applies to this entrant. */
   Map<Row, Double> measure(Entrant entrant, Duration length)
       throws IOException, InterruptedException;

@@ -11,6 +11,7 @@ import java.util.List;
 import java.util.Set;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.TimeUnit;
+import java.util.function.UnaryOperator;
 import java.util.stream.Stream;
 
 /** Owns a run's processes and files. They go when it is closed, or when a signal ends the JVM. */
@@ -20,6 +21,8 @@ final class Workspace implements AutoCloseable {
   private final Path folder;
   private final List<Process> processes = new ArrayList<>();
   private int nextPort = ThreadLocalRandom.current().nextInt(10_000, 20_000);
+  private String relayAddress = "127.0.0.1";
+  private UnaryOperator<Program> clientSide = UnaryOperator.identity();
   private int files;
   private boolean closed;
 
@@ -37,6 +40,20 @@ final class Workspace implements AutoCloseable {
         };
     Runtime.getRuntime().addShutdownHook(new Thread(abort));
     return workspace;
+  }
+
+  /** From now on clients start through {@code enter}, and find the relay at {@code address}. */
+  void separate(String address, Program enter) {
+    relayAddress = address;
+    clientSide = client -> enter.with(client.command().toArray(String[]::new));
+  }
+
+  String relayAddress() {
+    return relayAddress;
+  }
+
+  Program onClientSide(Program client) {
+    return clientSide.apply(client);
   }
 
   /** A port that no outgoing connection can take before its owner binds it. */

@@ -2,9 +2,12 @@ package dev.culvert.bench;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import java.io.IOException;
+import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
@@ -40,6 +43,37 @@ class ReportTest {
             "| --- | --- | --- | --- | --- |",
             "| Speed | more | 2.00 (1.00 to 4.00) | 3.00 (2.00 to 5.00) | 1.50 |",
             "| Lost | less | 0 | 5 |  |");
+  }
+
+  @Test
+  void aTargetIsMetMissedOrNotMeasured() {
+    results.add("frp", Map.of(SPEED, 2.0));
+    List.of(0.0, 0.0, 1.0).forEach(lost -> results.add("culvert", Map.of(SPEED, 3.0, LOST, lost)));
+    List<Target> targets =
+        List.of(
+            new Target("Speed", "culvert", 1.5, "frp"),
+            new Target("Speed", "culvert", 2, "frp"),
+            new Target("Speed", "culvert", 1, "rathole"),
+            new Target("Lost", "culvert", 0, ""));
+
+    assertThat(Target.table(targets, List.of(SPEED, LOST), results).lines().skip(2))
+        .containsExactly(
+            "| Speed | culvert | at least 1.50 × frp | 1.50 × frp | yes |",
+            "| Speed | culvert | at least 2.00 × frp | 1.50 × frp | **no** |",
+            "| Speed | culvert | at least 1.00 × rathole |  | **not measured** |",
+            "| Lost | culvert | at most 0 | 1.00 | **no** |");
+  }
+
+  @Test
+  void barsAreToScale(@TempDir Path folder) throws IOException {
+    results.add("frp", Map.of(SPEED, 1.0));
+    results.add("culvert", Map.of(SPEED, 4.0));
+
+    assertThat(Charts.write(folder, List.of(SPEED, LOST), List.of("frp", "culvert"), results))
+        .isEqualToIgnoringNewLines("![Speed](chart-1.svg)");
+    assertThat(folder.resolve("chart-1.svg"))
+        .content()
+        .containsSubsequence(">frp<", "width=\"100\"", ">culvert<", "width=\"400\"");
   }
 
   @Test
