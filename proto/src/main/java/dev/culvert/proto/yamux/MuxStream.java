@@ -134,7 +134,6 @@ final class MuxStream extends Connection {
 
   /** The writer has passed on {@code bytes} from {@link #nextPayload}. */
   void sent(int bytes) {
-    askForTurn();
     if (deadline != null) {
       deadline.feed();
     }

@@ -7,8 +7,9 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * Decides what a mux sends next: control frames first, then the streams that have data and credit,
- * a frame each in turn. Data waits in its stream until the transport can take it, so one stream's
- * backlog never stands in front of another's.
+ * a frame each in turn. As in fq_codel, one that had nothing to send at its last turn goes first.
+ * Data waits in its stream until the transport can take it, so one stream's backlog never stands in
+ * front of another's.
  */
 final class MuxWriter {
   private static final int LARGEST_FRAME = 64 * 1024;
@@ -18,6 +19,7 @@ final class MuxWriter {
 
   private final Carrier transport;
   private final Batch batch = new Batch();
+  private final ArrayDeque<MuxStream> quiet = new ArrayDeque<>();
   private final ArrayDeque<MuxStream> turns = new ArrayDeque<>();
   private final Runnable scheduledFlush = this::runScheduledFlush;
   private @Nullable ByteBuf control;
@@ -46,7 +48,7 @@ final class MuxWriter {
 
   void enlist(MuxStream stream) {
     stream.awaitingTurn = true;
-    turns.add(stream);
+    quiet.add(stream);
   }
 
   /** Flushes after this round of the event loop, so that all its streams share one system call. */
@@ -97,6 +99,7 @@ final class MuxWriter {
 
   void stop() {
     stopped = true;
+    quiet.clear();
     turns.clear();
     if (control != null) {
       takeControl().release();
@@ -109,7 +112,7 @@ final class MuxWriter {
   }
 
   private boolean hasWork() {
-    return control != null || (!turns.isEmpty() && transport.hasRoom());
+    return control != null || (!(quiet.isEmpty() && turns.isEmpty()) && transport.hasRoom());
   }
 
   private long now() {
@@ -118,11 +121,12 @@ final class MuxWriter {
 
   /** Returns the bytes of payload written. */
   private int writeNext(int limit) {
-    MuxStream stream = transport.hasRoom() ? turns.poll() : null;
+    MuxStream stream = transport.hasRoom() ? (quiet.isEmpty() ? turns : quiet).poll() : null;
     if (stream != null) {
-      stream.awaitingTurn = false;
+      stream.awaitingTurn = stream.canSend();
     }
-    if (stream != null && stream.canSend()) {
+    if (stream != null && stream.awaitingTurn) {
+      turns.add(stream); // even if this empties it, or a steady trickle could starve the rest
       ByteBuf payload = stream.nextPayload(limit);
       int length = payload.readableBytes();
       Frame.write(controlBuffer(), Frame.DATA, 0, stream.id, length);

@@ -20,6 +20,7 @@ import java.util.HexFormat;
 import java.util.List;
 import java.util.Random;
 import java.util.Set;
+import java.util.concurrent.TimeUnit;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
@@ -134,6 +135,21 @@ class MuxTest {
       near.carry(1024);
     }
     assertThat(download.bytes.size()).isLessThan(Frame.INITIAL_WINDOW * 3 / 4);
+  }
+
+  @Test
+  void aQuietStreamGoesBeforeTheBusyOnes() {
+    List<Connection> busy = Stream.generate(client::open).limit(40).toList();
+    Connection typing = client.open();
+    settle();
+    List<Ear> ears = accepted.stream().map(Ear::on).toList();
+    busy.forEach(stream -> send(stream, 1 << 20));
+    carryUntilHeard(ears.get(39));
+    int before = ears.stream().mapToInt(ear -> ear.bytes.size()).sum();
+    send(typing, 1);
+    carryUntilHeard(ears.get(40));
+    assertThat(ears.stream().mapToInt(ear -> ear.bytes.size()).sum() - before)
+        .isLessThan(20 * Batch.SMALLEST);
   }
 
   @Test
@@ -255,6 +271,14 @@ class MuxTest {
       }
     }
     assertThat(failure).isNull();
+  }
+
+  private void carryUntilHeard(Ear ear) {
+    while (ear.bytes.size() == 0) {
+      clock.advanceTimeBy(1, TimeUnit.MILLISECONDS);
+      clock.runPendingTasks();
+      near.carry(1024);
+    }
   }
 
   private Connection accept() {
