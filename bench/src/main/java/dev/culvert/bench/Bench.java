@@ -104,6 +104,7 @@ final class Bench implements Callable<Integer> {
     commandLine =
         new CommandLine(this)
             .addSubcommand(new Soak(List.of(CULVERT, STOCK)))
+            .addSubcommand(new Control())
             .addSubcommand(new Stalled(List.of(MIXED, STOCK)))
             .addSubcommand(new Upgrade(List.of(CULVERT, STOCK)));
   }

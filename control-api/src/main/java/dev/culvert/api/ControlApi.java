@@ -244,7 +244,8 @@ public final class ControlApi implements AutoCloseable {
     return failover;
   }
 
-  void prune() {
+  /** Removes what is past its retention, as the API does by itself every ten minutes. */
+  public void prune() {
     try {
       for (Feature feature : features) {
         boolean more = true;
