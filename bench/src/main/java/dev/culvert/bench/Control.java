@@ -25,6 +25,9 @@ import picocli.CommandLine.Option;
 final class Control implements Callable<Integer> {
   private static final String SQLITE = "SQLite";
 
+  /** Providers in a run that is not reported: cold code would flatter the last allocation. */
+  private static final int WARM_UP = 40;
+
   @Option(names = "--providers", paramLabel = "N", description = "Default: ${DEFAULT-VALUE}.")
   private int providers = 2000;
 
@@ -48,8 +51,7 @@ final class Control implements Callable<Integer> {
                 .setServerConfig("synchronous_commit", "on")
                 .start()) {
       for (String engine : List.of(SQLITE, "PostgreSQL")) {
-        // The first is a warm-up, which the second replaces: cold code would flatter the last port.
-        for (int size : List.of(providers / 10, providers / 10, providers)) {
+        for (int size : List.of(WARM_UP, providers / 10, providers)) {
           String name = engine + ", " + size + " providers";
           System.err.println("Running " + name);
           Path folder = workspace.newPath(".data");
@@ -57,7 +59,11 @@ final class Control implements Callable<Integer> {
               engine.equals(SQLITE)
                   ? "jdbc:sqlite:" + workspace.newPath(".db")
                   : newDatabase(postgres);
-          outcomes.put(name, run(workspace, folder, url, size));
+          Outcome outcome = run(workspace, folder, url, size);
+          if (size != WARM_UP) {
+            outcomes.put(name, outcome);
+            System.err.print(Outcome.table(Map.of(name, outcome)));
+          }
         }
       }
     } catch (InterruptedException signalled) {
