@@ -64,6 +64,14 @@ public final class Pipe extends Connection {
     readComplete();
   }
 
+  /** What this end says that the kernel has yet to send. */
+  public int kernelQueue;
+
+  @Override
+  public int queuedInKernel() {
+    return kernelQueue;
+  }
+
   @Override
   public EventLoop loop() {
     return loop;

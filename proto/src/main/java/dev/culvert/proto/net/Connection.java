@@ -84,6 +84,11 @@ public abstract class Connection {
   /** For a connection that streams share: their writer keeps the queue, and the kernel little. */
   public void keepQueueShort() {}
 
+  /** Bytes that the kernel has taken and not yet sent, or 0 if it cannot say. A system call. */
+  public int queuedInKernel() {
+    return 0;
+  }
+
   /** Sends what is waiting, then ends the connection. */
   protected abstract void doClose();
 

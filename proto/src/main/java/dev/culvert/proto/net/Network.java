@@ -23,11 +23,14 @@ import io.netty.channel.nio.NioIoHandler;
 import io.netty.channel.socket.nio.NioChannelOption;
 import io.netty.channel.socket.nio.NioServerSocketChannel;
 import io.netty.channel.socket.nio.NioSocketChannel;
+import io.netty.channel.unix.RawUnixChannelOption;
 import io.netty.handler.codec.CodecException;
 import io.netty.handler.ssl.NotSslRecordException;
 import io.netty.util.NetUtil;
 import io.netty.util.concurrent.DefaultThreadFactory;
 import java.net.InetSocketAddress;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
 import java.nio.channels.ClosedChannelException;
 import java.time.Duration;
 import java.util.Objects;
@@ -42,6 +45,13 @@ public final class Network {
 
   private static final boolean EPOLL = Epoll.isAvailable();
   private static final int LARGEST_READ = 256 * 1024;
+
+  /** Linux's {@code struct tcp_info}, as far as a field that Netty's own copy lacks. */
+  private static final int TCPI_NOTSENT_BYTES = 144;
+
+  private static final RawUnixChannelOption TCP_INFO =
+      new RawUnixChannelOption("TCP_INFO", 6, 11, TCPI_NOTSENT_BYTES + Integer.BYTES);
+
   private static final WriteBufferWaterMark BACKLOG = new WriteBufferWaterMark(64 << 10, 256 << 10);
 
   private Network() {}
@@ -89,6 +99,15 @@ public final class Network {
     if (socket instanceof EpollSocketChannel && socket.isOpen()) {
       socket.config().setOption(EpollChannelOption.TCP_NOTSENT_LOWAT, bytes);
     }
+  }
+
+  /** The kernel's count of unsent bytes, or 0 where the poller cannot ask for it. */
+  static int unsent(Channel socket) {
+    if (!(socket instanceof EpollSocketChannel) || !socket.isOpen()) {
+      return 0;
+    }
+    ByteBuffer info = socket.config().getOption(TCP_INFO);
+    return info.order(ByteOrder.nativeOrder()).getInt(TCPI_NOTSENT_BYTES);
   }
 
   /** Has the kernel probe a peer that has been silent for {@code idle}; zero turns that off. */

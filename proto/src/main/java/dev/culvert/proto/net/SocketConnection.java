@@ -97,6 +97,11 @@ public final class SocketConnection extends Connection {
   }
 
   @Override
+  public int queuedInKernel() {
+    return Network.unsent(channel);
+  }
+
+  @Override
   public void keepQueueShort() {
     limitUnsent(SHARED_UNSENT);
     // Not a low water mark instead: TLS writes no more than that in one system call.

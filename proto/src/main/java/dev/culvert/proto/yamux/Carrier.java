@@ -116,6 +116,10 @@ public final class Carrier {
     return socket != null && socket.writable();
   }
 
+  int queuedInKernel() {
+    return socket == null ? 0 : socket.queuedInKernel();
+  }
+
   /** Whether payload can go too. */
   boolean hasRoom() {
     return log == null || log.hasRoom();

@@ -1,5 +1,7 @@
 package dev.culvert.proto.yamux;
 
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
 import dev.culvert.proto.net.Network;
 import io.netty.buffer.ByteBuf;
 import java.util.ArrayDeque;
@@ -17,6 +19,12 @@ final class MuxWriter {
   /** Control frames owed to a peer that keeps asking and never reads. */
   private static final int MOST_CONTROL_BYTES = 1 << 20;
 
+  /** Linux fills a segment of this size before it heeds its limit on unsent bytes. */
+  private static final int KERNEL_SEGMENT = 64 * 1024;
+
+  /** After this many looks at a queue that stays long, the socket's own signal takes over. */
+  private static final int MOST_LOOKS = 50;
+
   private final Carrier transport;
   private final Batch batch = new Batch();
   private final ArrayDeque<MuxStream> quiet = new ArrayDeque<>();
@@ -26,6 +34,7 @@ final class MuxWriter {
   private boolean flushScheduled;
   private boolean flushing;
   private boolean stopped;
+  private boolean holding; // busy streams wait for the kernel's queue to shorten
 
   MuxWriter(Carrier transport) {
     this.transport = transport;
@@ -77,7 +86,13 @@ final class MuxWriter {
           transport.write(takeControl());
         }
         transport.flush();
-        batch.flushed(batch.size() - room, transport.writable(), now());
+        if (!holding) {
+          holding = room <= 0 && transport.writable() && kernelQueueIsLong();
+          batch.flushed(batch.size() - room, transport.writable() && !holding, now());
+          if (holding) {
+            lookSoon(MOST_LOOKS);
+          }
+        }
       }
     } finally {
       flushing = false;
@@ -91,6 +106,7 @@ final class MuxWriter {
 
   /** Control frames go even to a full transport: they tell the peer that this end is on purpose. */
   void flushLast() {
+    holding = false;
     flushNow();
     if (control != null) {
       transport.write(takeControl());
@@ -111,8 +127,30 @@ final class MuxWriter {
     flushNow();
   }
 
+  private boolean kernelQueueIsLong() {
+    return batch.size() < KERNEL_SEGMENT && transport.queuedInKernel() > batch.size();
+  }
+
+  private void lookSoon(int looksLeft) {
+    Runnable look =
+        () -> {
+          if (!stopped && looksLeft > 0 && kernelQueueIsLong()) {
+            lookSoon(looksLeft - 1);
+          } else {
+            holding = false;
+            batch.drained(now());
+            flushNow();
+          }
+        };
+    transport.loop().schedule(look, 1, MILLISECONDS);
+  }
+
   private boolean hasWork() {
-    return control != null || (!(quiet.isEmpty() && turns.isEmpty()) && transport.hasRoom());
+    return control != null || hasTurn();
+  }
+
+  private boolean hasTurn() {
+    return (!quiet.isEmpty() || (!holding && !turns.isEmpty())) && transport.hasRoom();
   }
 
   private long now() {
@@ -121,7 +159,7 @@ final class MuxWriter {
 
   /** Returns the bytes of payload written. */
   private int writeNext(int limit) {
-    MuxStream stream = transport.hasRoom() ? (quiet.isEmpty() ? turns : quiet).poll() : null;
+    MuxStream stream = hasTurn() ? (quiet.isEmpty() ? turns : quiet).poll() : null;
     if (stream != null) {
       stream.awaitingTurn = stream.canSend();
     }

@@ -153,6 +153,25 @@ class MuxTest {
   }
 
   @Test
+  void onlyBusyStreamsWaitForALongKernelQueue() {
+    Connection bulk = client.open();
+    Connection typing = client.open();
+    settle();
+    List<Ear> ears = accepted.stream().map(Ear::on).toList();
+    near.kernelQueue = 60_000;
+    send(bulk, 100_000);
+    settle();
+    send(typing, 1);
+    settle();
+    assertThat(ears.get(0).bytes.size()).isLessThan(100_000);
+    assertThat(ears.get(1).bytes.size()).isEqualTo(1);
+    near.kernelQueue = 0;
+    advance(1);
+    settle();
+    assertThat(ears.get(0).bytes.size()).isEqualTo(100_000);
+  }
+
+  @Test
   void aClosedStreamDoesNotWaitForAPeerThatHasFinished() {
     Connection stream = client.open();
     send(stream, 1 << 20);
