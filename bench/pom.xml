@@ -35,6 +35,10 @@
       <scope>compile</scope>
     </dependency>
     <dependency>
+      <groupId>dev.culvert</groupId>
+      <artifactId>relay-client</artifactId>
+    </dependency>
+    <dependency>
       <groupId>org.openjdk.jmh</groupId>
       <artifactId>jmh-core</artifactId>
       <version>${jmh.version}</version>

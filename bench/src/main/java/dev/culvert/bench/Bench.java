@@ -53,7 +53,9 @@ final class Bench implements Callable<Integer> {
           new Memory(),
           new Providers(),
           SlowLine.KEYSTROKE,
-          SlowLine.DISTANT);
+          SlowLine.DISTANT,
+          new IdleSessions(5000),
+          new Fleet(2001, 10_001));
 
   @Option(
       names = "--rows",

@@ -24,6 +24,14 @@ final class Entrant {
     return contender.name();
   }
 
+  Workspace workspace() {
+    return workspace;
+  }
+
+  Vm vm() {
+    return vm;
+  }
+
   /** The processes that took the warm-up, and that serve every round. */
   Route warm() throws IOException, InterruptedException {
     if (warm == null) {

@@ -57,6 +57,11 @@ record Frp(String name, Program relay, Program client, String clientSettings) im
   /** A client with a proxy from each public port in {@code forwards} to its local port. */
   Route.Recipe clientRecipe(Workspace workspace, int linkPort, Map<Integer, Integer> forwards)
       throws IOException {
+    String file = workspace.write(".toml", clientConfig(workspace, linkPort, forwards));
+    return new Route.Recipe(client.with("-c", file), "start proxy success");
+  }
+
+  String clientConfig(Workspace workspace, int linkPort, Map<Integer, Integer> forwards) {
     StringBuilder config =
         new StringBuilder(
             """
@@ -78,7 +83,6 @@ record Frp(String name, Program relay, Program client, String clientSettings) im
                 remotePort = %1$s
                 """
                     .formatted(publicPort, localPort)));
-    return new Route.Recipe(
-        client.with("-c", workspace.write(".toml", config.toString())), "start proxy success");
+    return config.toString();
   }
 }

@@ -3,9 +3,12 @@ package dev.culvert.bench;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.HashSet;
 import java.util.Optional;
+import java.util.Set;
+import java.util.stream.Stream;
 
-/** Reads the {@code key: value} files of /proc. */
+/** Reads files of /proc. */
 final class Proc {
   private Proc() {}
 
@@ -15,6 +18,21 @@ final class Proc {
         .filter(parts -> parts.length == 2 && parts[0].strip().equals(key))
         .map(parts -> parts[1].strip())
         .findFirst();
+  }
+
+  /** The kernel lists listening sockets first, so the rest is left unread. */
+  static Set<Integer> listeningPorts() throws IOException {
+    Set<Integer> ports = new HashSet<>();
+    for (Path table : new Path[] {Path.of("/proc/net/tcp"), Path.of("/proc/net/tcp6")}) {
+      try (Stream<String> lines = Files.exists(table) ? Files.lines(table) : Stream.empty()) {
+        lines
+            .skip(1)
+            .map(line -> line.strip().split(" ", 5))
+            .takeWhile(fields -> fields[3].equals("0A"))
+            .forEach(fields -> ports.add(Integer.parseInt(fields[1].split(":", 2)[1], 16)));
+      }
+    }
+    return ports;
   }
 
   static long bytes(String file, String key) throws IOException {

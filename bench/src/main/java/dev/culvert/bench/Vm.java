@@ -7,6 +7,8 @@ import java.net.StandardProtocolFamily;
 import java.nio.channels.ServerSocketChannel;
 import java.nio.channels.SocketChannel;
 import java.time.Duration;
+import java.util.Queue;
+import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.atomic.AtomicLong;
@@ -28,11 +30,15 @@ final class Vm implements AutoCloseable {
   /** Sends {@link Blocks} until {@link #endFloods}. */
   static final byte FLOOD = 'f';
 
+  /** Echoes, and keeps the session open without a thread until {@link #dismissParked}. */
+  static final byte PARK = 'p';
+
   private static final int BACKLOG = 4096;
 
   private final ServerSocketChannel listener;
   private final ExecutorService threads = Executors.newCachedThreadPool();
 
+  private final Queue<Session> parked = new ConcurrentLinkedQueue<>();
   private final AtomicLong flooded = new AtomicLong();
   private volatile boolean floodsEnded;
 
@@ -66,6 +72,17 @@ final class Vm implements AutoCloseable {
     floodsEnded = true;
   }
 
+  /** Sends each parked session a last message, and closes it. */
+  void dismissParked() {
+    while (!parked.isEmpty()) {
+      try (Session session = parked.remove()) {
+        session.send(new Session.Message(ECHO_AND_CLOSE, 0));
+      } catch (IOException hungUp) {
+        // Its user misses the message.
+      }
+    }
+  }
+
   private boolean beginFloodBlock() {
     flooded.addAndGet(Blocks.SIZE);
     return floodsEnded;
@@ -85,11 +102,29 @@ final class Vm implements AutoCloseable {
   }
 
   private void serve(SocketChannel channel) {
-    try (Session session = new Session(channel)) {
+    try {
+      Session session = new Session(channel);
+      if (obey(session, channel) == PARK) {
+        parked.add(session);
+        session.send(new Session.Message(PARK, 0));
+      }
+    } catch (ProtocolException e) {
+      // The user sees only that its session ended, and fails the measurement for that.
+      System.err.println("The VM received wrong bytes: " + e.getMessage());
+    } catch (IOException hungUp) {
+      // The usual end of a session. If it came too soon, the user knows.
+    }
+  }
+
+  /** Returns the last verb. The session is then closed, unless that was {@link #PARK}. */
+  private byte obey(Session session, SocketChannel channel) throws IOException {
+    boolean parking = false;
+    try {
       Session.Message message;
       do {
         message = session.receive();
         switch (message.verb()) {
+          case PARK -> parking = true;
           case ECHO, ECHO_AND_CLOSE -> session.send(message);
           case RECEIVE -> session.send(new Session.Message(RECEIVE, Blocks.receive(channel)));
           case SEND -> Blocks.send(channel, Duration.ofNanos(message.number()));
@@ -98,12 +133,12 @@ final class Vm implements AutoCloseable {
           case FLOOD -> Blocks.send(channel, this::beginFloodBlock);
           default -> throw new ProtocolException("no user sent " + message);
         }
-      } while (message.verb() != ECHO_AND_CLOSE);
-    } catch (ProtocolException e) {
-      // The user sees only that its session ended, and fails the measurement for that.
-      System.err.println("The VM received wrong bytes: " + e.getMessage());
-    } catch (IOException hungUp) {
-      // The usual end of a session. If it came too soon, the user knows.
+      } while (!parking && message.verb() != ECHO_AND_CLOSE);
+      return message.verb();
+    } finally {
+      if (!parking) {
+        session.close();
+      }
     }
   }
 

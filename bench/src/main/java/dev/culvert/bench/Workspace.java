@@ -16,7 +16,7 @@ import java.util.stream.Stream;
 
 /** Owns a run's processes and files. They go when it is closed, or when a signal ends the JVM. */
 final class Workspace implements AutoCloseable {
-  private static final int FIRST_EPHEMERAL_PORT = 32_768;
+  static final int FIRST_EPHEMERAL_PORT = 32_768;
 
   private final Path folder;
   private final List<Process> processes = new ArrayList<>();

@@ -16,6 +16,7 @@ import java.io.IOException;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicBoolean;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -27,7 +28,7 @@ public final class Client implements AutoCloseable {
   private static final Logger log = LoggerFactory.getLogger(Client.class);
 
   private final ClientConfig config;
-  private final EventLoopGroup loops;
+  private final @Nullable EventLoopGroup ownLoops;
   private final EventLoop loop;
   private final Dialer dialer;
   private final RelayDialer relay;
@@ -37,10 +38,20 @@ public final class Client implements AutoCloseable {
 
   /** Reads the certificates. Nothing is dialled until {@link #start}. */
   public Client(ClientConfig config) throws IOException {
+    this(config, null);
+  }
+
+  /** The same, but on {@code shared} if it is given. That loop must outlive the client. */
+  public Client(ClientConfig config, @Nullable EventLoop shared) throws IOException {
     this.config = config;
     SslContext tls = RelayDialer.tlsFor(config);
-    loops = Network.loops("client", 1);
-    loop = loops.next();
+    if (shared == null) {
+      ownLoops = Network.loops("client", 1);
+      loop = ownLoops.next();
+    } else {
+      ownLoops = null;
+      loop = shared;
+    }
     dialer = new Dialer(loop);
     relay = new RelayDialer(config, dialer, tls);
     uplinks = new Uplinks(config, dialer, relay, ended::completeExceptionally);
@@ -79,7 +90,9 @@ public final class Client implements AutoCloseable {
     if (closed.compareAndSet(false, true)) {
       loop.submit(uplinks::close).awaitUninterruptibly();
       dialer.close();
-      loops.shutdownGracefully(0, 5, SECONDS).awaitUninterruptibly();
+      if (ownLoops != null) {
+        ownLoops.shutdownGracefully(0, 5, SECONDS).awaitUninterruptibly();
+      }
       relay.close();
       ended.complete(null);
     }
