@@ -163,6 +163,10 @@
           <configuration>
             <argLine>-XX:+UseSerialGC -XX:TieredStopAtLevel=1 --enable-native-access=ALL-UNNAMED
               -Dio.netty.customResourceLeakDetector=io.netty.util.LeakPresenceDetector</argLine>
+            <forkCount>2</forkCount>
+            <systemPropertyVariables>
+              <culvert.fork>${surefire.forkNumber}</culvert.fork>
+            </systemPropertyVariables>
             <redirectTestOutputToFile>true</redirectTestOutputToFile>
             <properties>
               <configurationParameters>

@@ -83,6 +83,10 @@
         <version>3.6.1</version>
         <configuration>
           <argLine>-XX:+UseSerialGC -XX:TieredStopAtLevel=1</argLine>
+          <forkCount>2</forkCount>
+          <systemPropertyVariables>
+            <culvert.fork>${surefire.forkNumber}</culvert.fork>
+          </systemPropertyVariables>
           <redirectTestOutputToFile>true</redirectTestOutputToFile>
           <properties>
             <configurationParameters>junit.jupiter.execution.timeout.default = 2m</configurationParameters>

@@ -11,8 +11,11 @@ import java.util.stream.IntStream;
 
 /** Free ports, from below the kernel's ephemeral range so that no outgoing socket takes one. */
 public final class Ports {
-  private static final int FIRST = 10_000;
-  private static final int COUNT = 22_000;
+  private static final int COUNT = 11_000;
+
+  /** Two test JVMs run at once, and each has its own half. */
+  private static final int FIRST = 10_000 + COUNT * (Integer.getInteger("culvert.fork", 0) % 2);
+
   private static final AtomicInteger next =
       new AtomicInteger(ThreadLocalRandom.current().nextInt(COUNT));
 
