@@ -12,6 +12,7 @@ import java.net.InetAddress;
 import java.net.NetworkInterface;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.concurrent.FutureTask;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
@@ -93,6 +94,28 @@ class SessionTest {
     assertThat(written).hasValueLessThan(64 << 20);
     stalled.reset();
     Eventually.holds(() -> assertThat(source.openConnections()).isZero());
+  }
+
+  @Test
+  void quickSessionsThatReuseDescriptorsAllWork() throws IOException {
+    rig.relay("");
+    int port =
+        Rig.running(rig.client(Rig.proxy("ssh", 0, rig.own(Service.saying("hello")))), "ssh");
+    List<FutureTask<Boolean>> workers =
+        Stream.generate(
+                () ->
+                    new FutureTask<>(
+                        () -> {
+                          for (int i = 0; i < 100; i++) {
+                            assertThat(User.hears(port)).isEqualTo("hello");
+                          }
+                          return true;
+                        }))
+            .limit(8)
+            .toList();
+    workers.forEach(worker -> new Thread(worker).start());
+    assertThat(workers).allSatisfy(worker -> assertThat(worker.get()).isTrue());
+    assertThat(rig.logs.with("WARN")).isEmpty();
   }
 
   @Test

@@ -13,6 +13,7 @@ import io.netty.channel.ChannelOption;
 import io.netty.channel.EventLoop;
 import io.netty.channel.EventLoopGroup;
 import io.netty.channel.MultiThreadIoEventLoopGroup;
+import io.netty.channel.RecvByteBufAllocator;
 import io.netty.channel.ServerChannel;
 import io.netty.channel.WriteBufferWaterMark;
 import io.netty.channel.epoll.Epoll;
@@ -44,7 +45,6 @@ public final class Network {
   public static final ByteBufAllocator ALLOCATOR = ByteBufAllocator.DEFAULT;
 
   private static final boolean EPOLL = Epoll.isAvailable();
-  private static final int LARGEST_READ = 256 * 1024;
 
   /** Linux's {@code struct tcp_info}, as far as a field that Netty's own copy lacks. */
   private static final int TCPI_NOTSENT_BYTES = 144;
@@ -52,6 +52,8 @@ public final class Network {
   private static final RawUnixChannelOption TCP_INFO =
       new RawUnixChannelOption("TCP_INFO", 6, 11, TCPI_NOTSENT_BYTES + Integer.BYTES);
 
+  private static final RecvByteBufAllocator READS =
+      new AdaptiveRecvByteBufAllocator(512, 2048, 256 << 10);
   private static final WriteBufferWaterMark BACKLOG = new WriteBufferWaterMark(64 << 10, 256 << 10);
 
   private Network() {}
@@ -88,7 +90,7 @@ public final class Network {
   public static void tune(Channel socket) {
     ChannelConfig config = socket.config();
     config.setAutoRead(false);
-    config.setRecvByteBufAllocator(new AdaptiveRecvByteBufAllocator(512, 2048, LARGEST_READ));
+    config.setRecvByteBufAllocator(READS);
     config.setWriteBufferWaterMark(BACKLOG);
     config.setOption(ChannelOption.ALLOW_HALF_CLOSURE, true);
   }
@@ -112,7 +114,7 @@ public final class Network {
 
   /** Has the kernel probe a peer that has been silent for {@code idle}; zero turns that off. */
   public static void keepAlive(Channel socket, Duration idle) {
-    if (!idle.isZero()) {
+    if (!idle.isZero() && socket.isOpen()) {
       int seconds = (int) Math.min(idle.toSeconds(), Short.MAX_VALUE); // Linux takes no more
       socket.config().setOption(ChannelOption.SO_KEEPALIVE, true);
       socket

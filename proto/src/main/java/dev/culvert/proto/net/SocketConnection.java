@@ -7,6 +7,7 @@ import io.netty.buffer.Unpooled;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
+import io.netty.channel.ChannelOption;
 import io.netty.channel.EventLoop;
 import io.netty.channel.socket.ChannelInputShutdownEvent;
 import io.netty.channel.socket.DuplexChannel;
@@ -37,6 +38,7 @@ public final class SocketConnection extends Connection {
   private boolean limited;
   private boolean inputEnded;
   private boolean outputEnded;
+  private boolean outputShut;
 
   /** Joins the end of the pipeline of {@code channel}, which is read once somebody listens. */
   public SocketConnection(Channel channel) {
@@ -92,7 +94,7 @@ public final class SocketConnection extends Connection {
   @Override
   public void finish() {
     if (channel instanceof DuplexChannel socket) {
-      channel.writeAndFlush(Unpooled.EMPTY_BUFFER).addListener(flushed -> socket.shutdownOutput());
+      channel.writeAndFlush(Unpooled.EMPTY_BUFFER).addListener(flushed -> shutOutput(socket));
     }
   }
 
@@ -172,10 +174,21 @@ public final class SocketConnection extends Connection {
     closeWithin(LINGER);
     SslHandler tls = channel.pipeline().get(SslHandler.class);
     if (tls == null) {
-      socket.shutdownOutput();
+      shutOutput(socket);
     } else {
-      tls.closeOutbound().addListener(notified -> socket.shutdownOutput());
+      tls.closeOutbound().addListener(notified -> shutOutput(socket));
     }
+  }
+
+  /** The peer's FIN now leaves nothing to keep open, and Netty would raise an exception trying. */
+  private void shutOutput(DuplexChannel socket) {
+    if (inputEnded) {
+      socket.close();
+      return;
+    }
+    outputShut = true;
+    socket.config().setOption(ChannelOption.ALLOW_HALF_CLOSURE, false);
+    socket.shutdownOutput();
   }
 
   private void endInput() {
@@ -228,6 +241,9 @@ public final class SocketConnection extends Connection {
     @Override
     public void channelInactive(ChannelHandlerContext context) {
       cancelDeadline();
+      if (outputShut) {
+        ended(null);
+      }
       ended(Ending.CLOSED);
     }
 
