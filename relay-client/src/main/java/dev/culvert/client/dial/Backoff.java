@@ -12,10 +12,16 @@ public final class Backoff {
   private static final Duration FIRST = Duration.ofMillis(200);
 
   private final Random random;
+  private final Duration longest;
   private long ceiling = FIRST.toMillis();
 
   public Backoff(Random random) {
+    this(random, LONGEST);
+  }
+
+  public Backoff(Random random, Duration longest) {
     this.random = random;
+    this.longest = longest;
   }
 
   /** Only a link that stood for a while starts afresh, so one that flaps still backs off. */
@@ -25,7 +31,7 @@ public final class Backoff {
       ceiling = FIRST.toMillis();
     }
     long wait = ceiling - random.nextLong(ceiling / 2 + 1);
-    ceiling = Math.min(2 * ceiling, LONGEST.toMillis());
+    ceiling = Math.min(2 * ceiling, longest.toMillis());
     return Duration.ofMillis(stood ? wait : Math.max(0, wait - lasted.toMillis()));
   }
 }

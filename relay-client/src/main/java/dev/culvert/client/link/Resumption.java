@@ -37,6 +37,9 @@ final class Resumption {
   private static final Logger log = LoggerFactory.getLogger(Resumption.class);
   private static final Duration ANSWER_DEADLINE = Duration.ofSeconds(10);
 
+  /** Shorter than between logins, since users are waiting. */
+  private static final Duration LONGEST_WAIT = Duration.ofSeconds(2);
+
   private static final int MOST_HANG_UPS = 3;
 
   private final RelayDialer relay;
@@ -44,7 +47,7 @@ final class Resumption {
   private final LoginResp login;
   private final Supplier<Token> token;
   private final Consumer<String> onRefused;
-  private Backoff backoff = new Backoff(new Random());
+  private Backoff backoff = new Backoff(new Random(), LONGEST_WAIT);
   private @Nullable Attempt underWay;
   private long attempts;
   private int hangUps;
@@ -75,7 +78,7 @@ final class Resumption {
         "the link is broken, and its sessions wait: {}",
         ThrottledLog.brief(Network.describe(cause)));
     hangUps = 0;
-    backoff = new Backoff(new Random());
+    backoff = new Backoff(new Random(), LONGEST_WAIT);
     attempt(Duration.ZERO);
   }
 
