@@ -14,6 +14,7 @@
     <module>relay-server</module>
     <module>relay-client</module>
     <module>control-api</module>
+    <module>tunnel-tests</module>
     <module>cli</module>
     <module>deploy</module>
     <module>bench</module>

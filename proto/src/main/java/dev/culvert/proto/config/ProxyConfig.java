@@ -22,7 +22,12 @@ public record ProxyConfig(
     Map<String, String> metadatas,
     Map<String, String> annotations,
     String proxyProtocolVersion,
-    Transport transport) {
+    Transport transport,
+    Routing routing,
+    Secret secretKey,
+    List<String> allowUsers,
+    String group,
+    Secret groupKey) {
 
   /** What is done to a session's bytes between the client and the relay. */
   public record Transport(
@@ -47,7 +52,12 @@ public record ProxyConfig(
         Map.of(),
         Map.of(),
         "",
-        new Transport(false, false, "", "client"));
+        new Transport(false, false, "", "client"),
+        Routing.NONE,
+        new Secret(""),
+        List.of(),
+        "",
+        new Secret(""));
   }
 
   static ProxyConfig read(String name, Table proxy) {
@@ -56,13 +66,14 @@ public record ProxyConfig(
     if (!type.isSet()) {
       type.error("is missing: add type = \"tcp\"");
     }
+    String kind = type.text().toLowerCase(Locale.ROOT);
     Value localPort = proxy.get("localPort");
     if (!localPort.isSet()) {
       localPort.warn("is missing, so every session of " + name + " will fail");
     }
     return new ProxyConfig(
         name,
-        type.text().toLowerCase(Locale.ROOT),
+        kind,
         proxy.get("localIP").host("127.0.0.1"),
         localPort.port(0),
         proxy.get("remotePort").port(0),
@@ -73,9 +84,12 @@ public record ProxyConfig(
             proxy.get("transport.useEncryption").flag(false),
             proxy.get("transport.useCompression").flag(false),
             bandwidth(proxy.get("transport.bandwidthLimit")),
-            proxy
-                .get("transport.bandwidthLimitMode")
-                .oneOf("client", List.of("client", "server"))));
+            proxy.get("transport.bandwidthLimitMode").oneOf("client", List.of("client", "server"))),
+        Routing.read(kind, proxy),
+        proxy.get("secretKey").secret(),
+        proxy.get("allowUsers").list().stream().map(Value::text).toList(),
+        proxy.get("loadBalancer.group").text(),
+        proxy.get("loadBalancer.groupKey").secret());
   }
 
   private static String bandwidth(Value limit) {

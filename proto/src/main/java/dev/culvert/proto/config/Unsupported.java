@@ -1,27 +1,50 @@
 package dev.culvert.proto.config;
 
 import java.util.List;
+import java.util.Map;
 
 /**
  * Every frp setting that Culvert lacks. One that turns a feature on is refused, and one that only
  * tunes an absent feature gets a warning. Building a feature moves its lines into a record.
  */
 final class Unsupported {
-  private static final List<String> OTHER_PROXY_KEYS =
-      List.of(
-          "customDomains",
-          "subdomain",
-          "locations",
-          "httpUser",
-          "httpPassword",
-          "routeByHTTPUser",
-          "hostHeaderRewrite",
-          "requestHeaders",
-          "responseHeaders",
-          "multiplexer",
-          "secretKey",
-          "allowUsers",
-          "natTraversal");
+  /** The keys that only some types of proxy have. */
+  private static final Map<String, List<String>> KEYS_BY_TYPE =
+      Map.of(
+          "tcp",
+          List.of("remotePort", "loadBalancer"),
+          "udp",
+          List.of("remotePort"),
+          "http",
+          List.of(
+              "customDomains",
+              "subdomain",
+              "locations",
+              "httpUser",
+              "httpPassword",
+              "routeByHTTPUser",
+              "hostHeaderRewrite",
+              "requestHeaders",
+              "responseHeaders",
+              "loadBalancer"),
+          "https",
+          List.of("customDomains", "subdomain", "loadBalancer"),
+          "tcpmux",
+          List.of(
+              "customDomains",
+              "subdomain",
+              "httpUser",
+              "httpPassword",
+              "routeByHTTPUser",
+              "multiplexer",
+              "loadBalancer"),
+          "stcp",
+          List.of("secretKey", "allowUsers"),
+          "sudp",
+          List.of("secretKey", "allowUsers"),
+          "xtcp",
+          List.of("secretKey", "allowUsers", "natTraversal"));
+
   private static final List<String> VISITOR_KEYS =
       List.of(
           "type",
@@ -116,23 +139,24 @@ final class Unsupported {
 
   static void inProxy(Table proxy) {
     Unsupported keys = new Unsupported(proxy);
-    boolean tcp =
-        keys.onlyFirstOf("type", "tcp", "udp", "http", "https", "tcpmux", "stcp", "sudp", "xtcp");
-    if (!tcp) {
+    Value typeKey = proxy.get("type");
+    String type = typeKey.oneOf("tcp", KEYS_BY_TYPE.keySet().stream().sorted().toList());
+    if (type.equals("xtcp")) {
+      typeKey.error("is xtcp, whose hole punching Culvert does not support yet: use stcp");
       proxy.mute();
     }
-    for (String key : OTHER_PROXY_KEYS) {
+    List<String> own = KEYS_BY_TYPE.getOrDefault(type, List.of());
+    for (String key :
+        KEYS_BY_TYPE.values().stream().flatMap(List::stream).distinct().sorted().toList()) {
       Value value = proxy.get(key);
-      if (value.isSet() && tcp) {
-        value.stray("does not apply to a tcp proxy: remove it");
+      if (value.isSet() && !own.contains(key)) {
+        value.stray("does not apply to a " + type + " proxy: remove it");
       }
     }
     keys.refuse("client plugins", "plugin");
 
-    keys.refuse("load-balancing groups", "loadBalancer.group");
     keys.refuse("health checks", "healthCheck.type");
 
-    keys.tune("load-balancing groups", "loadBalancer.groupKey", "");
     keys.tune("health checks", "healthCheck.intervalSeconds", 10);
     keys.tune("health checks", "healthCheck.timeoutSeconds", 3);
     keys.tune("health checks", "healthCheck.maxFailed", 1);

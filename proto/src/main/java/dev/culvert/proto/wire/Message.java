@@ -1,6 +1,8 @@
 package dev.culvert.proto.wire;
 
 import dev.culvert.proto.Version;
+import dev.culvert.proto.config.ProxyConfig;
+import dev.culvert.proto.config.Routing;
 import dev.culvert.proto.config.Secret;
 import java.nio.ByteBuffer;
 import java.util.List;
@@ -43,8 +45,51 @@ public sealed interface Message {
       String group,
       Map<String, String> metas,
       Map<String, String> annotations,
-      int remotePort)
-      implements Message {}
+      int remotePort,
+      Secret groupKey,
+      List<String> customDomains,
+      String subdomain,
+      List<String> locations,
+      String httpUser,
+      Secret httpPwd,
+      String hostHeaderRewrite,
+      Map<String, String> headers,
+      Map<String, String> responseHeaders,
+      String routeByHttpUser,
+      Secret sk,
+      List<String> allowUsers,
+      String multiplexer)
+      implements Message {
+    /** What registers {@code proxy} under {@code name}. */
+    public static NewProxy of(String name, ProxyConfig proxy) {
+      ProxyConfig.Transport transport = proxy.transport();
+      Routing routing = proxy.routing();
+      return new NewProxy(
+          name,
+          proxy.type(),
+          transport.useEncryption(),
+          transport.useCompression(),
+          transport.bandwidthLimit(),
+          transport.bandwidthLimitMode().equals("server") ? "server" : "",
+          proxy.group(),
+          proxy.metadatas(),
+          proxy.annotations(),
+          proxy.remotePort(),
+          proxy.groupKey(),
+          routing.customDomains(),
+          routing.subdomain(),
+          routing.locations(),
+          routing.httpUser(),
+          routing.httpPassword(),
+          routing.hostHeaderRewrite(),
+          routing.requestHeaders(),
+          routing.responseHeaders(),
+          routing.routeByHTTPUser(),
+          proxy.secretKey(),
+          proxy.allowUsers(),
+          routing.multiplexer());
+    }
+  }
 
   record NewProxyResp(String proxyName, String remoteAddr, String error) implements Message {}
 

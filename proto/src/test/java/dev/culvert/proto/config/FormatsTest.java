@@ -113,7 +113,12 @@ class FormatsTest {
                 Map.of("VM", "one"),
                 Map.of(),
                 "",
-                new ProxyConfig.Transport(true, false, "", "client")),
+                new ProxyConfig.Transport(true, false, "", "client"),
+                Routing.NONE,
+                new Secret(""),
+                List.of(),
+                "",
+                new Secret("")),
             new ProxyConfig(
                 "web",
                 "tcp",
@@ -123,7 +128,12 @@ class FormatsTest {
                 Map.of(),
                 Map.of(),
                 "",
-                new ProxyConfig.Transport(false, true, "", "client")));
+                new ProxyConfig.Transport(false, true, "", "client"),
+                Routing.NONE,
+                new Secret(""),
+                List.of(),
+                "",
+                new Secret("")));
     assertThat(client).isEqualTo(ClientConfig.parse(Samples.text("client.toml")));
   }
 

@@ -113,7 +113,30 @@ class RecordedFrpTest {
     assertThat(requests)
         .filteredOn(message -> !(message instanceof Ping))
         .containsExactly(
-            new NewProxy("acme.ssh", "tcp", layers, layers, "", "", "", Map.of(), Map.of(), 6000));
+            new NewProxy(
+                "acme.ssh",
+                "tcp",
+                layers,
+                layers,
+                "",
+                "",
+                "",
+                Map.of(),
+                Map.of(),
+                6000,
+                new Secret(""),
+                List.of(),
+                "",
+                List.of(),
+                "",
+                new Secret(""),
+                "",
+                Map.of(),
+                Map.of(),
+                "",
+                new Secret(""),
+                List.of(),
+                ""));
     assertThat(requests.stream().filter(Ping.class::isInstance).map(Ping.class::cast))
         .isNotEmpty()
         .allMatch(ping -> TOKEN.isProvedBy(ping.privilegeKey(), ping.timestamp()));

@@ -10,10 +10,6 @@ import dev.culvert.proto.config.ClientConfig;
 import dev.culvert.proto.config.ProxyConfig;
 import dev.culvert.proto.log.ThrottledLog;
 import dev.culvert.proto.net.Connection;
-import dev.culvert.proto.net.Endpoints;
-import dev.culvert.proto.net.Network;
-import dev.culvert.proto.net.ProxyHeader;
-import dev.culvert.proto.net.SocketConnection;
 import dev.culvert.proto.net.Splice;
 import dev.culvert.proto.net.Subnet;
 import dev.culvert.proto.net.Throttle;
@@ -47,8 +43,6 @@ public final class Proxies {
   private static final int MOST = 1 << 16;
   private static final Duration FIRST_RETRY = Duration.ofMillis(250);
   private static final Duration RETRY = Duration.ofSeconds(5);
-  private static final Duration VM_KEEPALIVE = Duration.ofSeconds(60);
-  private static final Duration DIAL_TIMEOUT = Duration.ofSeconds(10);
 
   private final String prefix;
   private final String relayHost;
@@ -158,31 +152,9 @@ public final class Proxies {
     ProxyConfig proxy = entry.config;
     Connection user =
         token.payload(work, proxy.transport().useEncryption(), proxy.transport().useCompression());
-    dialer
-        .dial(proxy.localIP(), proxy.localPort(), null, DIAL_TIMEOUT)
-        .whenComplete(
-            (socket, failure) -> {
-              if (failure == null) {
-                if (!proxy.proxyProtocolVersion().isEmpty()) {
-                  ProxyHeader.send(
-                      socket,
-                      proxy.proxyProtocolVersion(),
-                      Endpoints.parse(
-                          start.srcAddr(), start.srcPort(), start.dstAddr(), start.dstPort()));
-                }
-                Network.keepAlive(socket, VM_KEEPALIVE);
-                Splice.Terms terms =
-                    new Splice.Terms(ofLink.halfClose(), ofLink.budget(), entry.throttles);
-                new Splice(user, new SocketConnection(socket), terms, Splice.Meter.NONE).start();
-              } else {
-                warnings.warn(
-                    "[{}] connect to local service [{}] error: {}",
-                    entry,
-                    entry.localAddr(),
-                    Network.describe(failure));
-                user.abort();
-              }
-            });
+    entry
+        .service()
+        .serve(user, start, new Splice.Terms(ofLink.halfClose(), ofLink.budget(), entry.throttles));
   }
 
   public List<ProxyStatus> status() {
@@ -195,6 +167,9 @@ public final class Proxies {
   private void remove(Entry entry) {
     byWireName.remove(entry.wireName());
     entry.reset();
+    if (entry.service != null) {
+      entry.service.close();
+    }
     send(new CloseProxy(entry.wireName()));
   }
 
@@ -208,6 +183,7 @@ public final class Proxies {
     private final ProxyConfig config;
     private final boolean followed; // from the relay, and not from the file
     private final List<Throttle> throttles;
+    private @Nullable Service service;
     private boolean barred;
     private Phase phase = Phase.NEW;
     private String error = "";
@@ -230,18 +206,7 @@ public final class Proxies {
       if (relay != null && phase == Phase.NEW) {
         phase = Phase.WAIT_START;
       }
-      send(
-          new NewProxy(
-              wireName(),
-              config.type(),
-              config.transport().useEncryption(),
-              config.transport().useCompression(),
-              config.transport().bandwidthLimit(),
-              config.transport().bandwidthLimitMode().equals("server") ? "server" : "",
-              "",
-              config.metadatas(),
-              config.annotations(),
-              config.remotePort()));
+      send(NewProxy.of(wireName(), config));
     }
 
     /** Answers come in order, so after a quick reload the last one is the one for this entry. */
@@ -252,7 +217,7 @@ public final class Proxies {
       if (error.isEmpty()) {
         phase = Phase.RUNNING;
         String host = NetUtil.isValidIpV6Address(relayHost) ? "[" + relayHost + "]" : relayHost;
-        remoteAddr = host + answer.remoteAddr();
+        remoteAddr = (answer.remoteAddr().startsWith(":") ? host : "") + answer.remoteAddr();
         log.info("[{}] start proxy success, at {}", this, ThrottledLog.brief(remoteAddr));
         return;
       }
@@ -272,6 +237,13 @@ public final class Proxies {
       if (retry != null) {
         retry.cancel(false);
       }
+    }
+
+    Service service() {
+      if (service == null) {
+        service = Services.of(config, dialer);
+      }
+      return service;
     }
 
     String wireName() {

@@ -46,7 +46,8 @@ public final class Guard {
       return admitToProvider(account, user, UNCOUNTED);
     }
     // The source comes first, so that its excess does not use up the provider's rate.
-    Source source = Source.of(account.tunnel().id(), address);
+    long tunnel = account.tunnel().id();
+    Source source = Source.of(tunnel == 0 ? -provider.id() : tunnel, address);
     return switch (sources.take(
         source, config.sourceConnections(), config.sourceConnectionsPerMinute())) {
       case TAKEN -> admitToProvider(account, user, () -> sources.release(source));

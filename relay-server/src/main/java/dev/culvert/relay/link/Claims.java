@@ -22,12 +22,17 @@ public final class Claims<K> {
     if (holder == null || holder == claimant) {
       return completedFuture(holder == null);
     }
-    // Two ending links could otherwise wait for each other's release.
+    // Two ending links could otherwise wait for each other's release. What an ended link still
+    // holds, it opened for a group that lives on.
     return holder
         .isAlive()
         .applyToEither(claimant.ending(), Function.identity())
         .thenComposeAsync(
-            refused -> refused ? completedFuture(false) : claim(key, claimant), claimant.loop());
+            refused ->
+                refused || holders.get(key) == holder
+                    ? completedFuture(false)
+                    : claim(key, claimant),
+            claimant.loop());
   }
 
   /** Takes {@code key} only if nobody holds it. */

@@ -7,11 +7,13 @@ import dev.culvert.proto.cipher.Token;
 import dev.culvert.proto.config.AuthConfig;
 import dev.culvert.proto.config.RelayConfig;
 import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.config.WireProtocol;
 import dev.culvert.proto.log.ThrottledLog;
 import dev.culvert.proto.net.Budget;
+import dev.culvert.proto.net.Connection;
 import dev.culvert.proto.net.Endpoints;
 import dev.culvert.proto.net.Network;
-import dev.culvert.proto.net.SocketConnection;
+import dev.culvert.proto.net.Pair;
 import dev.culvert.proto.net.Splice;
 import dev.culvert.proto.net.Throttle;
 import dev.culvert.proto.net.Watchdog;
@@ -34,6 +36,7 @@ import dev.culvert.relay.provider.Provider;
 import dev.culvert.relay.provider.Providers;
 import dev.culvert.relay.provider.Refusal;
 import io.netty.channel.EventLoop;
+import java.net.InetSocketAddress;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
@@ -65,6 +68,7 @@ public final class Link {
   private final Line line;
   private final Proxies proxies;
   private final Warrant warrant;
+  private final Doorway doorway = new Doorway(this);
   private final Probe probe;
   private final Watchdog heartbeats;
   private final Messenger.Handler requests = new Requests();
@@ -159,16 +163,42 @@ public final class Link {
     pool.add(work);
   }
 
-  /** Takes a user's connection to {@code proxy}, and carries it to the client. */
-  public void serve(NewProxy proxy, Account account, SocketConnection user, Endpoints ends) {
-    Guard.Pass pass =
-        account.isRevoked() ? null : links.guard.admit(config().guard(), account, ends.from());
+  /** The guard's leave for a user, or null. From any loop. */
+  public Guard.@Nullable Pass admit(Account account, InetSocketAddress user) {
+    return account.isRevoked() ? null : links.guard.admit(config().guard(), account, user);
+  }
+
+  /** Takes a user's connection to {@code proxy}, on that connection's loop, and carries it. */
+  public void serve(NewProxy proxy, Account account, Connection user, Endpoints ends) {
+    Guard.Pass pass = admit(account, ends.from());
     if (pass == null) {
       user.abort();
     } else {
-      user.channel().closeFuture().addListener(closed -> pass.release());
-      new Session(this, proxy, account, user, ends).start();
+      doorway.enter(proxy, account, user, ends, pass);
     }
+  }
+
+  /**
+   * A session with the service of {@code proxy}, for use on {@code caller}. If refused, it ends.
+   */
+  public Connection dial(NewProxy proxy, Account account, Endpoints ends, EventLoop caller) {
+    Pair pair = Pair.between(caller, loop());
+    loop().execute(() -> serve(proxy, account, pair.second(), ends));
+    return pair.first();
+  }
+
+  /** The same, for users whom the caller has itself had admitted. */
+  public Connection dialUnguarded(
+      NewProxy proxy, Account account, Endpoints ends, EventLoop caller) {
+    return doorway.dial(proxy, account, ends, caller, () -> {});
+  }
+
+  public Login login() {
+    return login;
+  }
+
+  public WireProtocol protocol() {
+    return line.control().protocol();
   }
 
   /** Any byte from the client is a sign of life. */

@@ -15,6 +15,7 @@ import java.util.Map;
 import java.util.WeakHashMap;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
 /** Knows every link by its run id, and what each holds. Safe to use from any loop. */
@@ -33,7 +34,7 @@ public final class Links {
 
   volatile RelayConfig config;
   volatile @Nullable Drain drain;
-  final Map<String, ProxyType> proxyTypes;
+  final Function<String, @Nullable ProxyType> proxyTypes;
   final Claims<Name> proxyNames = new Claims<>();
   final Claims<Name> clientIds = new Claims<>();
   final Guard guard = new Guard();
@@ -44,7 +45,7 @@ public final class Links {
   private final Map<Provider, Budget> shares = new WeakHashMap<>();
   private boolean closed;
 
-  public Links(RelayConfig config, Map<String, ProxyType> proxyTypes) {
+  public Links(RelayConfig config, Function<String, @Nullable ProxyType> proxyTypes) {
     this.config = config;
     this.proxyTypes = proxyTypes;
     this.memory = Budget.ofProcess(config.transport().sessions().memoryMB());

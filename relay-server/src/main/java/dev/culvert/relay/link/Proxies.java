@@ -1,5 +1,6 @@
 package dev.culvert.relay.link;
 
+import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
@@ -10,8 +11,10 @@ import dev.culvert.proto.wire.Message.NewProxyResp;
 import dev.culvert.relay.link.ProxyType.Proxy;
 import dev.culvert.relay.provider.Refusal;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Predicate;
 import java.util.stream.Stream;
@@ -22,10 +25,12 @@ import org.slf4j.LoggerFactory;
 /** The proxies of one link. The link makes one call at a time. */
 final class Proxies {
   private static final Logger log = LoggerFactory.getLogger(Proxies.class);
+  private static final int MOST = 16_384;
   private static final int LONGEST_NAME = 512;
 
   private final Link link;
   private final Map<String, Proxy> open = new HashMap<>();
+  private final Set<String> withPorts = new HashSet<>();
   private final Map<String, Throttle> throttles = new HashMap<>();
   private CompletableFuture<Void> withdrawals = completedFuture(null);
 
@@ -45,6 +50,9 @@ final class Proxies {
             (proxy, failure) -> {
               if (failure == null) {
                 open.put(name, proxy);
+                if (requireNonNull(link.links.proxyTypes.apply(type)).takesPort()) {
+                  withPorts.add(name);
+                }
                 if (request.bandwidthLimitMode().equals("server")) {
                   throttles.put(name, new Throttle(Throttle.parse(request.bandwidthLimit())));
                 }
@@ -71,6 +79,7 @@ final class Proxies {
 
   CompletableFuture<Void> close(String name) {
     throttles.remove(name);
+    withPorts.remove(name);
     Proxy proxy = open.remove(name);
     if (proxy == null) {
       return completedFuture(null);
@@ -110,13 +119,13 @@ final class Proxies {
   }
 
   private CompletableFuture<Proxy> open(NewProxy request, String typeName) {
-    ProxyType type = link.links.proxyTypes.get(typeName);
+    ProxyType type = link.links.proxyTypes.apply(typeName);
     if (type == null) {
       return failedFuture(
           new Refusal(
               "this relay does not support proxy type [" + ThrottledLog.brief(typeName) + "]"));
     }
-    String objection = objection(request);
+    String objection = objection(request, type);
     if (objection != null) {
       return failedFuture(new Refusal(objection));
     }
@@ -136,18 +145,19 @@ final class Proxies {
                     : failedFuture(new Refusal("proxy [" + name + "] already exists")));
   }
 
-  private @Nullable String objection(NewProxy request) {
+  private @Nullable String objection(NewProxy request, ProxyType type) {
     int mostPorts = link.links.config.maxPortsPerClient();
     if (closed) {
       return "the relay is shutting down";
     } else if (request.proxyName().isEmpty() || request.proxyName().length() > LONGEST_NAME) {
       return "a proxy's name must have 1 to " + LONGEST_NAME + " characters";
-    } else if (!request.group().isEmpty()) {
-      return "this relay does not support loadBalancer.group";
+
     } else if (Throttle.parse(request.bandwidthLimit()) < 0) {
       return "transport.bandwidthLimit must be in KB or MB";
-    } else if (mostPorts > 0 && open.size() >= mostPorts) {
+    } else if (type.takesPort() && mostPorts > 0 && withPorts.size() >= mostPorts) {
       return "exceed the max_ports_per_client";
+    } else if (open.size() >= MOST) {
+      return "this link already has " + MOST + " proxies";
     }
     return null;
   }

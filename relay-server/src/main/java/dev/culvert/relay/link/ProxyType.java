@@ -9,6 +9,11 @@ public interface ProxyType {
   /** Completes on the link's loop; a {@link Refusal} fails it, with every step undone. */
   CompletableFuture<Proxy> open(NewProxy request, Link link);
 
+  /** Whether its proxies count towards {@code maxPortsPerClient}. */
+  default boolean takesPort() {
+    return false;
+  }
+
   /** A forward that a client has registered. */
   interface Proxy {
     /** Where users find it, as frp writes that. */

@@ -3,11 +3,11 @@ package dev.culvert.relay.link;
 import dev.culvert.proto.net.Connection;
 import dev.culvert.proto.net.Endpoints;
 import dev.culvert.proto.net.Network;
-import dev.culvert.proto.net.SocketConnection;
 import dev.culvert.proto.net.Splice;
 import dev.culvert.proto.wire.Message.NewProxy;
 import dev.culvert.proto.wire.Message.StartWorkConn;
 import dev.culvert.proto.wire.Messenger;
+import dev.culvert.relay.guard.Guard;
 import dev.culvert.relay.provider.Account;
 import java.net.InetSocketAddress;
 import org.jspecify.annotations.Nullable;
@@ -23,12 +23,20 @@ final class Session implements WorkPool.Taker, Splice.Meter {
   private final Link link;
   private final NewProxy proxy;
   private final Account account;
-  private final SocketConnection user;
+  private final Connection user;
+  private final Guard.Pass pass;
   private final InetSocketAddress from;
   private final InetSocketAddress to;
   private @Nullable Splice splice;
 
-  Session(Link link, NewProxy proxy, Account account, SocketConnection user, Endpoints ends) {
+  Session(
+      Link link,
+      NewProxy proxy,
+      Account account,
+      Connection user,
+      Endpoints ends,
+      Guard.Pass pass) {
+    this.pass = pass;
     this.link = link;
     this.proxy = proxy;
     this.account = account;
@@ -43,6 +51,8 @@ final class Session implements WorkPool.Taker, Splice.Meter {
     link.sessions.add(this);
     if (link.provider().isOverQuota()) {
       onNoWork(OVER_QUOTA);
+    } else if (account.isRevoked()) {
+      onNoWork("its tunnel is gone");
     } else {
       link.pool.take(this);
     }
@@ -64,7 +74,7 @@ final class Session implements WorkPool.Taker, Splice.Meter {
   public void onWork(Messenger work) {
     if (user.isClosed()) {
       work.close();
-      link.sessions.remove(this);
+      leave();
       return;
     }
     work.send(
@@ -82,7 +92,7 @@ final class Session implements WorkPool.Taker, Splice.Meter {
         "[{}] [{}] turned away [{}]: {}", link, proxy.proxyName(), Network.text(from), reason);
     account.countError();
     user.abort();
-    link.sessions.remove(this);
+    leave();
   }
 
   @Override
@@ -107,7 +117,7 @@ final class Session implements WorkPool.Taker, Splice.Meter {
 
   @Override
   public void ended() {
-    link.sessions.remove(this);
+    leave();
   }
 
   private void checkQuota() {
@@ -116,5 +126,10 @@ final class Session implements WorkPool.Taker, Splice.Meter {
           "[{}] cut the session of [{}]: {}", link, Network.text(from), OVER_QUOTA);
       cut();
     }
+  }
+
+  private void leave() {
+    pass.release();
+    link.sessions.remove(this);
   }
 }

@@ -29,7 +29,8 @@ public final class Provider {
   private final Ledger ledger;
   private final Totals totals = new Totals();
   private final Set<Holder> holders = ConcurrentHashMap.newKeySet();
-  private final @Nullable Account anyPort;
+  private final Account anyAccount;
+  private final boolean confined;
   private volatile Grant.Limits limits = Grant.Limits.NONE;
   private final Throttle throttle = new Throttle(0);
   private final Quota quota = new Quota(() -> totals.bytesIn.get() + totals.bytesOut.get());
@@ -41,7 +42,8 @@ public final class Provider {
     this.id = grant.id();
     this.name = grant.provider();
     this.ledger = ledger;
-    this.anyPort = confined ? null : new Account(this, Account.NO_TUNNEL, ledger);
+    this.confined = confined;
+    this.anyAccount = new Account(this, Account.NO_TUNNEL, ledger);
     update(grant);
   }
 
@@ -77,12 +79,17 @@ public final class Provider {
 
   /** Whether it has a grant, and may claim only what that lists. */
   public boolean isConfined() {
-    return anyPort == null;
+    return confined;
+  }
+
+  /** The account of proxies that belong to no tunnel. */
+  public Account anyAccount() {
+    return anyAccount;
   }
 
   /** The account of a port, or null if the provider may not claim it. */
   public @Nullable Account accountAt(int port) {
-    return anyPort == null ? byPort.get(port) : anyPort;
+    return confined ? byPort.get(port) : anyAccount;
   }
 
   public Collection<Account> tunnels() {

@@ -9,6 +9,7 @@ import dev.culvert.proto.net.Overload;
 import dev.culvert.proto.net.SocketConnection;
 import dev.culvert.proto.wire.Message.NewProxy;
 import dev.culvert.relay.handover.Listeners;
+import dev.culvert.relay.link.Groups;
 import dev.culvert.relay.link.Link;
 import dev.culvert.relay.link.ProxyType;
 import dev.culvert.relay.ports.PublicPorts;
@@ -22,9 +23,10 @@ import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.time.Duration;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
-/** Opens tcp proxies. A listener and its users live on the loop of their link. */
+/** Opens tcp proxies. A listener lives on the loop of the link that opened it. */
 public final class TcpProxies implements ProxyType {
   /** Frees the idle session of a user who has vanished. */
   private static final Duration USER_KEEPALIVE = Duration.ofSeconds(60);
@@ -32,6 +34,7 @@ public final class TcpProxies implements ProxyType {
   private final InetAddress address;
   private final PublicPorts ports;
   private final Listeners listeners;
+  private final Groups<Port> groups = new Groups<>(Port::close);
 
   public TcpProxies(InetAddress address, PublicPorts ports, Listeners listeners) {
     this.address = address;
@@ -40,36 +43,61 @@ public final class TcpProxies implements ProxyType {
   }
 
   @Override
+  public boolean takesPort() {
+    return true;
+  }
+
+  @Override
   public CompletableFuture<Proxy> open(NewProxy request, Link link) {
     Account account = link.provider().accountAt(request.remotePort());
     if (account == null) {
       return failedFuture(new Refusal("port not allowed: none of this provider's tunnels has it"));
     }
+    Groups.Member self = new Groups.Member(link, request, account);
+    if (request.group().isEmpty()) {
+      return listen(self, () -> self).thenApply(port -> new TcpProxy(port, port::close));
+    }
+    return groups
+        .join(self, request.remotePort(), next -> listen(self, next))
+        .thenApply(place -> new TcpProxy(place.shared(), place.leave()));
+  }
+
+  private CompletableFuture<Port> listen(
+      Groups.Member opener, Supplier<Groups.@Nullable Member> next) {
     ServerBootstrap listener =
         Network.server()
-            .group(link.loop())
+            .group(opener.link().loop())
             .handler(Overload.OF_USERS)
             .childOption(ChannelOption.AUTO_READ, false)
             .childHandler(
                 new ChannelInitializer<>() {
                   @Override
                   protected void initChannel(Channel user) {
-                    Network.tune(user);
-                    Network.keepAlive(user, USER_KEEPALIVE);
-                    Endpoints.learn(
-                        user,
-                        link.config().guard().trustedBalancers(),
-                        ends -> link.serve(request, account, new SocketConnection(user), ends));
+                    accept(user, next.get());
                   }
                 });
     return ports
         .lease(
-            request.remotePort(),
-            request.proxyName(),
-            link,
+            opener.proxy().remotePort(),
+            opener.proxy().proxyName(),
+            opener.link(),
             port -> listeners.bind(listener, new InetSocketAddress(address, port)))
-        .whenComplete((lease, failure) -> note(account, failure))
-        .thenApply(lease -> new TcpProxy(lease, account));
+        .whenComplete((lease, failure) -> note(opener.account(), failure))
+        .thenApply(lease -> new Port(lease, opener.account()));
+  }
+
+  private static void accept(Channel user, Groups.@Nullable Member member) {
+    if (member == null) {
+      user.close();
+      return;
+    }
+    Network.tune(user);
+    Network.keepAlive(user, USER_KEEPALIVE);
+    Link link = member.link();
+    Endpoints.learn(
+        user,
+        link.config().guard().trustedBalancers(),
+        ends -> link.serve(member.proxy(), member.account(), new SocketConnection(user), ends));
   }
 
   /** A port that another of the provider's links holds is online, and stays so. */
@@ -81,16 +109,27 @@ public final class TcpProxies implements ProxyType {
     }
   }
 
-  private record TcpProxy(PublicPorts.Lease lease, Account account) implements Proxy {
+  private record Port(PublicPorts.Lease lease, Account account) {
+    CompletableFuture<Void> close() {
+      account.state(Health.OFFLINE);
+      return lease.close();
+    }
+  }
+
+  private record TcpProxy(Port port, Supplier<CompletableFuture<Void>> closer) implements Proxy {
     @Override
     public String remoteAddr() {
-      return ":" + lease.port();
+      return ":" + port.lease.port();
+    }
+
+    @Override
+    public Account account() {
+      return port.account;
     }
 
     @Override
     public CompletableFuture<Void> close() {
-      account.state(Health.OFFLINE);
-      return lease.close();
+      return closer.get();
     }
   }
 }
