@@ -21,5 +21,13 @@
       <artifactId>proto</artifactId>
       <type>test-jar</type>
     </dependency>
+    <dependency>
+      <groupId>io.netty</groupId>
+      <artifactId>netty-codec-socks</artifactId>
+    </dependency>
+    <dependency>
+      <groupId>io.netty</groupId>
+      <artifactId>netty-resolver-dns</artifactId>
+    </dependency>
   </dependencies>
 </project>

@@ -52,7 +52,7 @@ public final class Client implements AutoCloseable {
       ownLoops = null;
       loop = shared;
     }
-    dialer = new Dialer(loop);
+    dialer = Dialer.of(config.dial(), loop);
     relay = new RelayDialer(config, dialer, tls);
     uplinks = new Uplinks(config, dialer, relay, ended::completeExceptionally);
   }

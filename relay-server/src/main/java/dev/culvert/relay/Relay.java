@@ -16,6 +16,7 @@ import dev.culvert.relay.handover.Handover;
 import dev.culvert.relay.handover.Listeners;
 import dev.culvert.relay.link.Links;
 import dev.culvert.relay.login.BindPort;
+import dev.culvert.relay.login.QuicPort;
 import dev.culvert.relay.ports.PublicPorts;
 import dev.culvert.relay.provider.Providers;
 import io.netty.bootstrap.ServerBootstrap;
@@ -63,6 +64,7 @@ public final class Relay implements AutoCloseable {
   private final Providers providers;
   private final @Nullable Control control;
   private final EventLoopGroup loops;
+  private final @Nullable QuicPort quic;
   private final Links links;
   private final AtomicBoolean closed = new AtomicBoolean();
   private final CompletableFuture<Void> drained = new CompletableFuture<>();
@@ -70,6 +72,7 @@ public final class Relay implements AutoCloseable {
   private volatile @Nullable Channel logins;
   private volatile @Nullable Channel web;
   private volatile @Nullable Handover handover;
+  private volatile boolean succeeds;
   private volatile boolean draining;
 
   /** Reads the certificates and resolves the addresses. Nothing listens until {@link #start}. */
@@ -86,13 +89,17 @@ public final class Relay implements AutoCloseable {
     InetAddress proxyAddress = resolve("proxyBindAddr", config.proxyBindAddr());
     links = new Links(config, new ProxyTypes(proxyAddress, ports, listeners));
     providers = plane == null ? new Providers(config.auth().token()) : new Providers();
-    tls = new RelayTls(config.transport().tls(), plane != null);
+    tls = new RelayTls(config.transport().tls(), plane != null, config.quic().bindPort() != 0);
     bindPort = new BindPort(config, tls.server, providers, links);
     control =
         plane == null
             ? null
             : new Control(plane, dataDir, providers, tls.certified ? tls::renew : null);
     loops = Network.loops("relay", Runtime.getRuntime().availableProcessors());
+    quic =
+        config.quic().bindPort() == 0
+            ? null
+            : new QuicPort(bindPort, address.getAddress(), tls::quic, loops.next());
   }
 
   /**
@@ -112,7 +119,8 @@ public final class Relay implements AutoCloseable {
     }
     Handover opened = new Handover(socket, listeners, () -> makeWay(onReplaced));
     handover = opened;
-    return opened.inherit();
+    succeeds = opened.inherit();
+    return succeeds;
   }
 
   /** Binds the {@code webServer} port so that it is handed over with the others. */
@@ -127,6 +135,9 @@ public final class Relay implements AutoCloseable {
     if (control != null) {
       control.start();
     }
+    if (quic != null && !succeeds) {
+      quic.bind();
+    }
     ServerBootstrap server = Network.server().group(loops).childHandler(bindPort);
     ChannelFuture bound = listeners.bind(server, address).awaitUninterruptibly();
     if (!bound.isSuccess()) {
@@ -139,6 +150,9 @@ public final class Relay implements AutoCloseable {
     warnIfOpen();
     if (handover != null) {
       handover.complete();
+    }
+    if (quic != null && succeeds) {
+      quic.bindAfterPredecessor();
     }
     log.info("frps tcp listen on {}", Network.text(address));
     log.info("frps started successfully");
@@ -205,6 +219,9 @@ public final class Relay implements AutoCloseable {
       }
       listeners.closeUnclaimed();
       links.close().join();
+      if (quic != null) {
+        quic.close();
+      }
       loops.shutdownGracefully(0, 5, SECONDS).awaitUninterruptibly();
       if (control != null) {
         control.close();
@@ -220,6 +237,9 @@ public final class Relay implements AutoCloseable {
       control.makeWay();
     }
     stopAccepting(web);
+    if (quic != null) {
+      quic.close();
+    }
     // First, since the process may end as soon as it drains.
     onReplaced.run();
     drain(Links.Drain.HANDED_OVER, config.drain().handoverTimeout());
@@ -228,6 +248,9 @@ public final class Relay implements AutoCloseable {
   private void drain(Links.Drain cause, Duration timeout) {
     draining = true;
     stopAccepting(logins);
+    if (quic != null) {
+      quic.stopAccepting();
+    }
     listeners.closeUnclaimed();
     links.drain(cause);
     log.info("draining {} sessions, for at most {} s", sessions(), timeout.toSeconds());

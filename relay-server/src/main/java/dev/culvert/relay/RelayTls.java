@@ -1,10 +1,15 @@
 package dev.culvert.relay;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.culvert.proto.config.RelayConfig;
 import dev.culvert.proto.tls.Identity;
+import dev.culvert.proto.tls.QuicTls;
 import dev.culvert.proto.tls.ServerTls;
 import dev.culvert.proto.tls.Tls;
+import io.netty.handler.ssl.SslContext;
 import java.io.IOException;
+import java.nio.file.Path;
 import org.jspecify.annotations.Nullable;
 
 /** Keeps the bind port's TLS in step with the settings, and with what the control API certifies. */
@@ -15,10 +20,13 @@ final class RelayTls {
   final boolean certified;
 
   private final boolean granted;
+  private final boolean quicWanted;
+  private volatile @Nullable SslContext quic;
   private RelayConfig.Tls files;
   private @Nullable Identity identity;
 
-  RelayTls(RelayConfig.Tls files, boolean granted) throws IOException {
+  RelayTls(RelayConfig.Tls files, boolean granted, boolean quicWanted) throws IOException {
+    this.quicWanted = quicWanted;
     this.files = files;
     this.granted = granted;
     certified = granted && files.certFile() == null;
@@ -30,9 +38,15 @@ final class RelayTls {
     if (certified != (granted && next.certFile() == null)) {
       throw new IOException("to add or remove transport.tls.certFile needs a restart");
     } else if (!certified) {
-      server.use(Tls.server(next.certFile(), next.keyFile(), next.trustedCaFile()));
+      Path certFile = next.certFile();
+      Path keyFile = next.keyFile();
+      use(
+          certFile == null || keyFile == null
+              ? Identity.selfSigned()
+              : Identity.read(certFile, keyFile),
+          next.trustedCaFile());
     } else if (identity != null) {
-      server.use(Tls.server(identity, next.trustedCaFile()));
+      use(identity, next.trustedCaFile());
     }
     files = next;
   }
@@ -40,5 +54,15 @@ final class RelayTls {
   synchronized void renew(Identity next) throws IOException {
     identity = next;
     load(files);
+  }
+
+  SslContext quic() {
+    return requireNonNull(quic, "no certificate yet");
+  }
+
+  private void use(Identity own, @Nullable Path trustedCaFile) throws IOException {
+    SslContext forQuic = quicWanted ? QuicTls.server(own, trustedCaFile) : null;
+    server.use(Tls.server(own, trustedCaFile));
+    quic = forQuic;
   }
 }

@@ -240,7 +240,8 @@ public final class UpCommand implements Callable<Integer> {
         base.enablePrometheus(),
         withHandover(base.drain(), folder),
         base.guard(),
-        base.control());
+        base.control(),
+        base.quic());
   }
 
   private void refuseConflicts(RelayConfig config) {

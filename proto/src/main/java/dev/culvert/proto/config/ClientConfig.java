@@ -26,7 +26,8 @@ public record ClientConfig(
     WebServerConfig webServer,
     Transport transport,
     TunnelConfig tunnel,
-    List<ProxyConfig> proxies) {
+    List<ProxyConfig> proxies,
+    DialConfig dial) {
 
   /** The {@code transport} table. */
   public record Transport(
@@ -42,7 +43,9 @@ public record ClientConfig(
       SessionConfig sessions,
       Tls tls) {
 
-    static Transport read(Table transport) {
+    /** QUIC has streams of its own, so under it {@code tcpMux} only picks the defaults. */
+    static Transport read(Table transport, DialConfig dial) {
+      boolean quic = dial.protocol() == DialConfig.Protocol.QUIC;
       boolean tcpMux = transport.get("tcpMux").flag(true);
       Value intervalKey = transport.get("heartbeatInterval");
       Value timeoutKey = transport.get("heartbeatTimeout");
@@ -70,12 +73,12 @@ public record ClientConfig(
           transport.get("dialServerTimeout").seconds(10),
           transport.get("dialServerKeepalive").secondsOrOff(7200),
           from.host(""),
-          tcpMux,
+          tcpMux && !quic,
           transport.get("tcpMuxKeepaliveInterval").secondsOrOff(30),
-          interval,
-          timeout,
+          quic ? dial.quic().heartbeat(interval) : interval,
+          interval.isZero() && quic ? Duration.ZERO : timeout,
           SessionConfig.read(transport),
-          Tls.read(transport.table("tls")));
+          Tls.read(transport.table("tls"), dial.protocol() == DialConfig.Protocol.WSS));
     }
   }
 
@@ -88,8 +91,8 @@ public record ClientConfig(
       @Nullable Path trustedCaFile,
       String serverName) {
 
-    static Tls read(Table tls) {
-      boolean enable = tls.get("enable").flag(true);
+    static Tls read(Table tls, boolean always) {
+      boolean enable = tls.get("enable").flag(true) || always;
       for (String key : List.of("certFile", "keyFile", "trustedCaFile", "serverName")) {
         if (!enable && tls.get(key).isSet()) {
           tls.get(key).warn("has no effect while TLS is turned off");
@@ -112,6 +115,10 @@ public record ClientConfig(
   }
 
   static ClientConfig read(Table root) {
+    return read(root, "");
+  }
+
+  static ClientConfig read(Table root, String httpProxy) {
     Unsupported.inClient(root);
     Roster roster = new Roster(root.get("start"));
     List<ProxyConfig> proxies = roster.read(root.tables("proxies"), ProxyConfig::read);
@@ -126,7 +133,8 @@ public record ClientConfig(
       table.get("enabled").error("is false, so this client has nothing to do");
     }
     AuthConfig auth = tunnel.auth(table, AuthConfig.read(root.table("auth")));
-    Transport transport = Transport.read(root.table("transport"));
+    DialConfig dial = DialConfig.read(root, httpProxy);
+    Transport transport = Transport.read(root.table("transport"), dial);
     if (Credential.ofProvider(auth.token()) != null && !transport.tls.enable) {
       root.get("transport.tls.enable")
           .error("must be true: a provider's token is good only over TLS");
@@ -143,6 +151,7 @@ public record ClientConfig(
         WebServerConfig.read(root.table("webServer")),
         transport,
         tunnel,
-        proxies);
+        proxies,
+        dial);
   }
 }

@@ -64,15 +64,7 @@ public final class ConfigLoader {
 
   private Loaded<ClientConfig> client(Source source) {
     return bind(
-        source,
-        Role.CLIENT,
-        root -> {
-          if (!env.getOrDefault("http_proxy", "").isEmpty()) {
-            root.warn(
-                "the environment variable http_proxy is not followed, as frpc would: the link goes straight to the relay");
-          }
-          return ClientConfig.read(root);
-        });
+        source, Role.CLIENT, root -> ClientConfig.read(root, env.getOrDefault("http_proxy", "")));
   }
 
   private Source parse(String name, Supplier<TextFile> file) {

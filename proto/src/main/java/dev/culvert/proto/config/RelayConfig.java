@@ -29,7 +29,8 @@ public record RelayConfig(
     boolean enablePrometheus,
     DrainConfig drain,
     GuardConfig guard,
-    ControlConfig control) {
+    ControlConfig control,
+    QuicConfig quic) {
 
   /** The {@code transport} table. */
   public record Transport(
@@ -100,6 +101,7 @@ public record RelayConfig(
         root.get("enablePrometheus").flag(false),
         DrainConfig.read(root.table("drain")),
         GuardConfig.read(root.table("guard")),
-        ControlConfig.read(root.table("control"), auth));
+        ControlConfig.read(root.table("control"), auth),
+        QuicConfig.ofRelay(root));
   }
 }

@@ -72,8 +72,6 @@ final class Unsupported {
 
   static void inRelay(Table root) {
     Unsupported keys = inEitherEnd(root);
-    keys.refuse("KCP", "kcpBindPort");
-    keys.refuse("QUIC", "quicBindPort");
     keys.refuse("http proxies", "vhostHTTPPort");
     keys.refuse("https proxies", "vhostHTTPSPort");
     keys.refuse("tcpmux proxies", "tcpmuxHTTPConnectPort");
@@ -96,9 +94,6 @@ final class Unsupported {
 
   static void inClient(Table root) {
     Unsupported keys = inEitherEnd(root);
-    keys.onlyFirstOf("transport.protocol", "tcp", "kcp", "quic", "websocket", "wss");
-    keys.refuse("dialling through a proxy", "transport.proxyURL");
-    keys.refuse("a DNS server of its own", "dnsServer");
     keys.refuse("included files", "includes");
     keys.refuse("the proxy store", "store.path");
     keys.refuse("virtual networks", "virtualNet.address");
@@ -128,9 +123,6 @@ final class Unsupported {
     keys.refuse("frp's dashboard", "webServer.assetsDir");
     keys.refuse("Go's profiler", "webServer.pprofEnable");
     keys.tune("udp proxies", "udpPacketSize", 1500);
-    keys.tune("QUIC", "transport.quic.keepalivePeriod", 10);
-    keys.tune("QUIC", "transport.quic.maxIdleTimeout", 30);
-    keys.tune("QUIC", "transport.quic.maxIncomingStreams", 100_000);
     keys.inert("webServer.tls.trustedCaFile");
     keys.inert("webServer.tls.serverName");
     root.get("version"); // frp accepts any, and gives it no meaning

@@ -18,10 +18,12 @@ import io.netty.channel.ServerChannel;
 import io.netty.channel.WriteBufferWaterMark;
 import io.netty.channel.epoll.Epoll;
 import io.netty.channel.epoll.EpollChannelOption;
+import io.netty.channel.epoll.EpollDatagramChannel;
 import io.netty.channel.epoll.EpollServerSocketChannel;
 import io.netty.channel.epoll.EpollSocketChannel;
 import io.netty.channel.nio.NioIoHandler;
 import io.netty.channel.socket.nio.NioChannelOption;
+import io.netty.channel.socket.nio.NioDatagramChannel;
 import io.netty.channel.socket.nio.NioServerSocketChannel;
 import io.netty.channel.socket.nio.NioSocketChannel;
 import io.netty.channel.unix.RawUnixChannelOption;
@@ -81,6 +83,11 @@ public final class Network {
 
   public static Bootstrap client() {
     ChannelFactory<Channel> sockets = EPOLL ? EpollSocketChannel::new : NioSocketChannel::new;
+    return new Bootstrap().channelFactory(sockets);
+  }
+
+  public static Bootstrap datagrams() {
+    ChannelFactory<Channel> sockets = EPOLL ? EpollDatagramChannel::new : NioDatagramChannel::new;
     return new Bootstrap().channelFactory(sockets);
   }
 

@@ -51,17 +51,16 @@ class MistakesTest {
     assertThat(lenient.relay("relay", "bindProt = 1").warnings())
         .containsExactly("relay:1: unknown key bindProt: did you mean bindPort?");
     assertThatExceptionOfType(ConfigException.class)
-        .isThrownBy(() -> lenient.relay("relay", "kcpBindPort = 1"));
+        .isThrownBy(() -> lenient.relay("relay", "quicBindPort = 70000"));
   }
 
   @Test
-  void aProxyInTheEnvironmentIsNotSilentlyPassedBy() {
+  void aProxyInTheEnvironmentIsFollowed() {
     ConfigLoader loader =
         new ConfigLoader(Map.of("http_proxy", "http://u:s3cr3t@proxy.example"), true);
 
-    assertThat(loader.client("client", "user = 'a'").warnings())
-        .singleElement()
-        .satisfies(warning -> check(warning, "client", "http_proxy is not followed"));
+    assertThat(loader.client("client", "user = 'a'").config().dial().proxyURL())
+        .isEqualTo(new ProxyUrl("http", "proxy.example", 80, "u", new Secret("s3cr3t")));
   }
 
   private static void check(String message, String place, String words) {

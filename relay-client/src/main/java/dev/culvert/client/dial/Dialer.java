@@ -3,6 +3,7 @@ package dev.culvert.client.dial;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
+import dev.culvert.proto.config.DialConfig;
 import dev.culvert.proto.net.Network;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
@@ -26,6 +27,7 @@ import java.util.concurrent.CompletionException;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.ThreadFactory;
 import java.util.concurrent.ThreadPoolExecutor;
+import java.util.function.BiFunction;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
@@ -54,6 +56,14 @@ public final class Dialer implements AutoCloseable {
     this(loop, InetAddress::getAllByName);
   }
 
+  /** Asks the {@code dnsServer} of {@code config}, if it names one. */
+  public static Dialer of(DialConfig config, EventLoop loop) {
+    InetSocketAddress server = config.dnsServer();
+    return server == null
+        ? new Dialer(loop)
+        : new Dialer(loop, name -> DnsServer.resolve(name, server, loop));
+  }
+
   Dialer(EventLoop loop, Resolver resolver) {
     this.loop = loop;
     this.resolver = resolver;
@@ -72,6 +82,15 @@ public final class Dialer implements AutoCloseable {
    */
   public CompletableFuture<Channel> dial(
       String host, int port, @Nullable InetAddress from, Duration timeout) {
+    return tryEach(host, port, timeout, (to, millis) -> connect(to, from, millis));
+  }
+
+  /** Gives {@code connect} each address in turn, with its share of the time in milliseconds. */
+  <T> CompletableFuture<T> tryEach(
+      String host,
+      int port,
+      Duration timeout,
+      BiFunction<InetSocketAddress, Long, CompletableFuture<T>> connect) {
     return lookUp(host)
         .thenCompose(
             addresses -> {
@@ -79,9 +98,9 @@ public final class Dialer implements AutoCloseable {
                   Math.max(
                       timeout.toMillis() / addresses.size(),
                       Math.min(timeout.toMillis(), LEAST_PER_ADDRESS.toMillis()));
-              Function<InetAddress, CompletableFuture<Channel>> attempt =
-                  address -> connect(new InetSocketAddress(reachable(address), port), from, each);
-              CompletableFuture<Channel> socket = attempt.apply(addresses.get(0));
+              Function<InetAddress, CompletableFuture<T>> attempt =
+                  address -> connect.apply(new InetSocketAddress(reachable(address), port), each);
+              CompletableFuture<T> socket = attempt.apply(addresses.get(0));
               for (InetAddress next : addresses.subList(1, addresses.size())) {
                 socket = socket.exceptionallyCompose(failed -> attempt.apply(next));
               }

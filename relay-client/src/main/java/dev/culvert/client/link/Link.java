@@ -94,7 +94,7 @@ public final class Link {
       Listener listener) {
     this.config = config;
     this.transport = config.transport();
-    this.relay = relay;
+    this.relay = relay.forLink();
     this.proxies = proxies;
     this.budget = budget;
     this.listener = listener;
@@ -149,6 +149,7 @@ public final class Link {
     if (mux != null) {
       mux.close();
     }
+    relay.hangUp();
   }
 
   private void end(String reason) {

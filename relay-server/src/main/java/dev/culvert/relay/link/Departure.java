@@ -13,14 +13,16 @@ final class Departure {
 
   private final Link link;
   private final boolean clientMoves;
+  private final boolean shared;
   private final @Nullable Mux mux;
   private boolean portsClosed;
 
   /** {@code clientMoves} if it opens a new link when it is told to. */
-  Departure(Link link, boolean clientMoves, @Nullable Mux mux) {
+  Departure(Link link, boolean clientMoves, Line line) {
     this.link = link;
     this.clientMoves = clientMoves;
-    this.mux = mux;
+    shared = line.isShared();
+    mux = line.mux();
   }
 
   void begin(Links.Drain cause) {
@@ -43,7 +45,7 @@ final class Departure {
     if (clientMoves && !link.ending().isDone()) {
       link.send(new Message.Draining());
     }
-    if (mux != null || clientMoves) {
+    if (shared || clientMoves) {
       whenIdle(this::endSoon);
     } else {
       endSoon(); // its sessions have sockets of their own, and outlive it

@@ -1,7 +1,9 @@
 package dev.culvert.relay.link;
 
+import dev.culvert.proto.quic.QuicTerms;
 import dev.culvert.proto.wire.Messenger;
 import dev.culvert.proto.yamux.Mux;
+import io.netty.channel.Channel;
 import io.netty.channel.EventLoop;
 import org.jspecify.annotations.Nullable;
 
@@ -9,13 +11,33 @@ import org.jspecify.annotations.Nullable;
  * What a link runs on.
  *
  * @param peer the client's address
- * @param mux null without {@code tcpMux}, where each connection is a socket of its own
+ * @param mux null without {@code tcpMux}, where each connection is a socket of its own, and under
+ *     QUIC
+ * @param quic the QUIC connection whose streams it uses, if any
  */
-public record Line(EventLoop loop, String peer, boolean tls, Messenger control, @Nullable Mux mux) {
+public record Line(
+    EventLoop loop,
+    String peer,
+    boolean tls,
+    Messenger control,
+    @Nullable Mux mux,
+    @Nullable Channel quic) {
+  public Line(EventLoop loop, String peer, boolean tls, Messenger control, @Nullable Mux mux) {
+    this(loop, peer, tls, control, mux, null);
+  }
+
+  /** Whether its work connections are streams, which end with it. */
+  boolean isShared() {
+    return mux != null || quic != null;
+  }
+
   void close() {
     control.close();
     if (mux != null) {
       mux.close();
+    }
+    if (quic != null) {
+      QuicTerms.closeSoon(quic);
     }
   }
 }

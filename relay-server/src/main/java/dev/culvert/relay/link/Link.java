@@ -143,7 +143,7 @@ public final class Link {
   /** Checks the proof on a work connection, where one is due. From any loop. */
   public void verify(NewWorkConn request) throws Refusal {
     boolean due =
-        requires(AuthConfig.Scope.NEW_WORK_CONNS) || (provider.isConfined() && line.mux() == null);
+        requires(AuthConfig.Scope.NEW_WORK_CONNS) || (provider.isConfined() && !line.isShared());
     if (due && !isProof(request.privilegeKey(), request.timestamp())) {
       throw new Refusal("token in NewWorkConn doesn't match token from configuration");
     }
@@ -304,7 +304,7 @@ public final class Link {
       follower = new Follower(login.culvert().host(), this::send);
     }
     warrant.watch();
-    departure = new Departure(this, agreed.has(Extensions.DRAIN), line.mux());
+    departure = new Departure(this, agreed.has(Extensions.DRAIN), line);
     drain();
   }
 

@@ -1,5 +1,7 @@
 package dev.culvert.relay.login;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.culvert.proto.config.RelayConfig;
 import dev.culvert.proto.config.WireProtocol;
 import dev.culvert.proto.net.Budget;
@@ -8,6 +10,7 @@ import dev.culvert.proto.net.Ending;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.net.SocketConnection;
 import dev.culvert.proto.net.Watchdog;
+import dev.culvert.proto.quic.QuicTerms;
 import dev.culvert.proto.wire.Hellos;
 import dev.culvert.proto.wire.Message;
 import dev.culvert.proto.wire.Message.ClientHello;
@@ -24,6 +27,7 @@ import dev.culvert.relay.link.Link;
 import dev.culvert.relay.provider.Providers;
 import dev.culvert.relay.provider.Refusal;
 import io.netty.buffer.ByteBuf;
+import io.netty.channel.Channel;
 import io.netty.handler.ssl.SslHandler;
 import java.io.IOException;
 import java.net.ProtocolException;
@@ -32,7 +36,8 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * One socket of the bind port. Under {@code tcpMux} each of its streams is a connection, and
- * otherwise the socket itself is. A connection's first message says where it belongs.
+ * otherwise the socket itself is. A QUIC connection is like the former. A connection's first
+ * message says where it belongs.
  */
 final class Arrival implements Mux.Listener {
   /** Streams that may be open without having said what they are for. */
@@ -43,25 +48,27 @@ final class Arrival implements Mux.Listener {
 
   private final BindPort port;
   private final Gate gate;
-  private final SocketConnection socket;
+  private final Channel channel;
+  private @Nullable SocketConnection socket; // null under QUIC
   private @Nullable Mux mux;
   private @Nullable Link link;
   private boolean loginSeen;
   private int unnamed;
 
-  Arrival(BindPort port, Gate gate, SocketConnection socket) {
+  Arrival(BindPort port, Gate gate, Channel channel) {
     this.port = port;
     this.gate = gate;
-    this.socket = socket;
+    this.channel = channel;
   }
 
-  /** A resume opens with its message's type, where yamux has its version, 0. */
+  /** For a socket. A resume opens with its message's type, where yamux has its version, 0. */
   void start() {
+    socket = new SocketConnection(channel);
     socket.listen(
         new Connection.Listener() {
           @Override
           public void onData(ByteBuf first) {
-            begin(first.getByte(first.readerIndex()) == 'R');
+            begin(requireNonNull(socket), first.getByte(first.readerIndex()) == 'R');
           }
 
           @Override
@@ -71,7 +78,7 @@ final class Arrival implements Mux.Listener {
         });
   }
 
-  private void begin(boolean resuming) {
+  private void begin(Connection socket, boolean resuming) {
     RelayConfig.Transport transport = port.config.transport();
     if (transport.tcpMux() && !resuming) {
       mux = new Mux(socket, Mux.Role.RELAY, NO_MEMORY, this);
@@ -113,7 +120,7 @@ final class Arrival implements Mux.Listener {
     loginSeen = true;
     control.suspend();
     port.providers
-        .identify(login, socket.loop())
+        .identify(login, channel.eventLoop())
         .whenComplete(
             (proof, failure) -> {
               if (failure == null) {
@@ -129,7 +136,15 @@ final class Arrival implements Mux.Listener {
     try {
       link =
           port.links.create(
-              proof, login, new Line(socket.loop(), gate.peer(), isTls(), control, mux));
+              proof,
+              login,
+              new Line(
+                  channel.eventLoop(),
+                  gate.peer(),
+                  isTls(),
+                  control,
+                  mux,
+                  socket == null ? channel : null));
     } catch (Refusal refusal) {
       refuseLogin(control, refusal);
       return;
@@ -145,7 +160,7 @@ final class Arrival implements Mux.Listener {
 
   /** Under {@code tcpMux} a work connection counts only on its own link, whatever it knows. */
   private void addWork(Messenger work, NewWorkConn request) {
-    Link owner = mux == null ? port.links.find(request.runId()) : link;
+    Link owner = isShared() ? link : port.links.find(request.runId());
     try {
       if (owner == null || !owner.runId().equals(request.runId())) {
         throw new Refusal("no client control found for run id [" + request.runId() + "]");
@@ -156,9 +171,9 @@ final class Arrival implements Mux.Listener {
       refuse(work, StartWorkConn.refusal(error), refusal.reason());
       return;
     }
-    if (mux == null) {
+    if (!isShared()) {
       gate.open();
-      socket.moveTo(owner.loop(), () -> owner.addWork(work));
+      requireNonNull(socket).moveTo(owner.loop(), () -> owner.addWork(work));
     } else {
       owner.addWork(work);
     }
@@ -172,14 +187,19 @@ final class Arrival implements Mux.Listener {
       }
       Consumer<Messenger> resumption = owner.verify(request, gate.peer());
       gate.open();
-      socket.moveTo(owner.loop(), () -> resumption.accept(messenger));
+      requireNonNull(socket).moveTo(owner.loop(), () -> resumption.accept(messenger));
     } catch (Refusal refusal) {
       refuse(messenger, new Message.ResumeResp(0, refusal.reason()), refusal.reason());
     }
   }
 
   private boolean isTls() {
-    return socket.channel().pipeline().get(SslHandler.class) != null;
+    return socket == null || channel.pipeline().get(SslHandler.class) != null;
+  }
+
+  /** Whether its connections are streams, of yamux or QUIC, which belong to its link alone. */
+  private boolean isShared() {
+    return mux != null || socket == null;
   }
 
   /** A stranger loses its socket too, and a link only the stream. */
@@ -189,6 +209,8 @@ final class Arrival implements Mux.Listener {
     connection.close();
     if (mux != null && link == null) {
       mux.close();
+    } else if (socket == null && link == null) {
+      QuicTerms.closeSoon(channel);
     }
   }
 
@@ -223,7 +245,7 @@ final class Arrival implements Mux.Listener {
       } else if (message instanceof NewWorkConn request) {
         finish();
         addWork(messenger, request);
-      } else if (message instanceof Message.Resume request && mux == null) {
+      } else if (message instanceof Message.Resume request && !isShared()) {
         finish();
         resume(messenger, request);
       } else if (message instanceof NewVisitorConn visitor) {

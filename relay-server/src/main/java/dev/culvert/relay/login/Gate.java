@@ -2,7 +2,6 @@ package dev.culvert.relay.login;
 
 import dev.culvert.proto.net.Descriptors;
 import dev.culvert.proto.net.Network;
-import dev.culvert.proto.net.SocketConnection;
 import dev.culvert.proto.net.Watchdog;
 import dev.culvert.proto.tls.Tls;
 import io.netty.buffer.ByteBuf;
@@ -14,10 +13,10 @@ import java.net.InetSocketAddress;
 import java.time.Duration;
 
 /**
- * Stands first in a stranger's pipeline. It tells TLS from plain frp by the first byte, and holds
- * the socket to a deadline and a number of bytes until {@link #open}.
+ * Stands first in a stranger's pipeline. It tells TLS, websocket and frp by their first bytes, and
+ * holds the socket to a deadline and a number of bytes until {@link #open}.
  */
-final class Gate extends ChannelInboundHandlerAdapter {
+sealed class Gate extends ChannelInboundHandlerAdapter permits QuicGate {
   static final Duration DEADLINE = Duration.ofSeconds(10);
 
   /** Room for a TLS handshake with a chain of certificates, and then a login. */
@@ -28,6 +27,8 @@ final class Gate extends ChannelInboundHandlerAdapter {
   private final String peer;
   private final Watchdog deadline;
   private int bytes;
+  private boolean secure;
+  private boolean upgraded;
   private boolean opened;
   private boolean reported;
 
@@ -93,7 +94,7 @@ final class Gate extends ChannelInboundHandlerAdapter {
     if (bytes > MOST_BYTES) {
       shut("more than " + MOST_BYTES + " bytes before a login");
     } else if (first) {
-      buildPipeline(data);
+      unwrap(data);
     }
     if (socket.isOpen()) {
       context.fireChannelRead(data);
@@ -121,17 +122,23 @@ final class Gate extends ChannelInboundHandlerAdapter {
     }
   }
 
-  private void buildPipeline(ByteBuf data) {
+  /** Adds the layer that {@code data} opens. TLS and a websocket may each come once. */
+  void unwrap(ByteBuf data) {
     int first = data.getUnsignedByte(data.readerIndex());
-    if (first == Tls.HANDSHAKE || first == Tls.FRP_MARKER) {
+    if (!secure && (first == Tls.HANDSHAKE || first == Tls.FRP_MARKER)) {
+      secure = true;
       data.skipBytes(first == Tls.FRP_MARKER ? 1 : 0);
       SslHandler tls = port.tls.newHandler(socket.alloc());
       tls.setHandshakeTimeoutMillis(0); // our deadline covers it
-      socket.pipeline().addLast(tls);
-    } else if (port.config.transport().tls().force() || port.providers.areGranted()) {
+      socket.pipeline().addLast(tls, new Inside(this));
+    } else if (!upgraded && first == 'G') {
+      upgraded = true;
+      Upgrade.expect(socket.pipeline());
+      socket.pipeline().addLast(new Inside(this));
+    } else if (!secure && (port.config.transport().tls().force() || port.providers.areGranted())) {
       shut("this relay requires TLS");
-      return;
+    } else {
+      new Arrival(port, this, socket).start();
     }
-    new Arrival(port, this, new SocketConnection(socket)).start();
   }
 }

@@ -1,0 +1,79 @@
+package dev.culvert.proto.config;
+
+import io.netty.util.NetUtil;
+import java.net.InetSocketAddress;
+import java.net.URI;
+import java.net.URISyntaxException;
+import java.util.List;
+import java.util.Locale;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * How a client reaches its relay.
+ *
+ * @param dnsServer unresolved; null for the system's resolver
+ */
+public record DialConfig(
+    Protocol protocol,
+    @Nullable ProxyUrl proxyURL,
+    @Nullable InetSocketAddress dnsServer,
+    QuicConfig quic) {
+
+  /** The choices of {@code transport.protocol}. */
+  public enum Protocol {
+    TCP,
+    WEBSOCKET,
+    WSS,
+    QUIC
+  }
+
+  /** As in frpc, {@code httpProxy} from the environment stands in for an absent proxyURL. */
+  static DialConfig read(Table root, String httpProxy) {
+    Table transport = root.table("transport");
+    Protocol protocol = protocol(transport.get("protocol"));
+    Value key = transport.get("proxyURL");
+    String url = key.secret().reveal();
+    ProxyUrl proxy = null;
+    try {
+      if (protocol != Protocol.QUIC && !(url + httpProxy).isEmpty()) {
+        proxy = ProxyUrl.parse(url.isEmpty() ? httpProxy : url);
+      } else if (!url.isEmpty()) {
+        key.warn("has no effect on QUIC, here as in frp");
+      }
+    } catch (IllegalArgumentException e) {
+      if (url.isEmpty()) {
+        root.error("the environment variable http_proxy " + e.getMessage());
+      } else {
+        key.error(String.valueOf(e.getMessage()));
+      }
+    }
+    return new DialConfig(
+        protocol, proxy, dnsServer(root.get("dnsServer")), QuicConfig.read(transport, 0));
+  }
+
+  private static Protocol protocol(Value key) {
+    String name = key.oneOf("tcp", List.of("tcp", "kcp", "quic", "websocket", "wss"));
+    if (name.equals("kcp")) {
+      key.error("is kcp, which Culvert does not support: use quic, with the relay's quicBindPort");
+      return Protocol.TCP;
+    }
+    return Protocol.valueOf(name.toUpperCase(Locale.ROOT));
+  }
+
+  private static @Nullable InetSocketAddress dnsServer(Value key) {
+    String text = key.text();
+    if (text.isEmpty()) {
+      return null;
+    } else if (NetUtil.isValidIpV6Address(text)) {
+      return InetSocketAddress.createUnresolved(text, 53);
+    }
+    try {
+      URI server = new URI("dns://" + text).parseServerAuthority();
+      return InetSocketAddress.createUnresolved(
+          server.getHost(), server.getPort() < 0 ? 53 : server.getPort());
+    } catch (URISyntaxException | IllegalArgumentException e) {
+      key.error("must be an address, with a port if that is not 53");
+      return null;
+    }
+  }
+}

@@ -1,0 +1,186 @@
+package dev.culvert.proto.quic;
+
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
+import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Ending;
+import io.netty.buffer.ByteBuf;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ChannelInboundHandlerAdapter;
+import io.netty.channel.EventLoop;
+import io.netty.channel.socket.ChannelInputShutdownEvent;
+import io.netty.handler.codec.quic.QuicStreamChannel;
+import io.netty.handler.codec.quic.QuicStreamFrame;
+import io.netty.util.concurrent.Future;
+import java.time.Duration;
+import org.jspecify.annotations.Nullable;
+
+/** One stream of a QUIC connection, as a {@link Connection}. */
+public final class QuicStream extends Connection {
+  private static final int MOST_UNSENT = 64 * 1024;
+  private static final Duration FLUSH_DEADLINE = Duration.ofMinutes(5);
+  private static final Duration LINGER = Duration.ofSeconds(10);
+
+  private final QuicStreamChannel channel;
+  private @Nullable Future<?> deadline;
+  private int unsent;
+  private boolean blocked;
+  private boolean finishing;
+  private boolean finished;
+  private boolean inputEnded;
+  private boolean refused; // the peer reads no more
+
+  /** Call it before the stream is active. It is read once somebody listens. */
+  public QuicStream(QuicStreamChannel channel) {
+    this.channel = channel;
+    channel.config().setAutoRead(false);
+    channel.config().setAllowHalfClosure(true);
+    channel.pipeline().addLast(new Events());
+  }
+
+  @Override
+  public EventLoop loop() {
+    return channel.eventLoop();
+  }
+
+  @Override
+  public void write(ByteBuf data) {
+    if (isClosed() || refused || !channel.isActive()) {
+      data.release();
+      return;
+    }
+    int length = data.readableBytes();
+    unsent += length;
+    channel.write(data).addListener(write -> sent(length, write.isSuccess()));
+    blocked |= unsent >= MOST_UNSENT;
+  }
+
+  @Override
+  public void flush() {
+    channel.flush();
+  }
+
+  @Override
+  public boolean writable() {
+    return !blocked;
+  }
+
+  @Override
+  public int unsent() {
+    return unsent;
+  }
+
+  /** As a frame, which waits its turn: {@code shutdownOutput} would overtake what is queued. */
+  @Override
+  public void finish() {
+    if (!finishing) {
+      finishing = true;
+      channel
+          .writeAndFlush(QuicStreamFrame.EMPTY_FIN)
+          .addListener(
+              written -> {
+                finished = written.isSuccess();
+                if (isClosed()) {
+                  abortWithin(finished ? LINGER : Duration.ZERO);
+                }
+              });
+    }
+  }
+
+  @Override
+  protected void demandChanged() {
+    channel.config().setAutoRead(wantsData() || isClosed());
+  }
+
+  @Override
+  protected void doClose() {
+    abortWithin(finished ? LINGER : FLUSH_DEADLINE);
+    finish();
+    demandChanged();
+  }
+
+  /** A reset after our end would take from the peer what it has yet to read. */
+  @Override
+  protected void doAbort() {
+    if (channel.isActive()) {
+      if (!finished) {
+        channel.shutdownOutput(0);
+      } else if (!inputEnded) {
+        channel.shutdownInput(0);
+      }
+      channel.close();
+    }
+  }
+
+  /** Listeners hear of it later, since this may run inside a write. */
+  private void sent(int length, boolean taken) {
+    unsent -= length;
+    if (!taken && !refused) {
+      refused = true;
+      loop().execute(this::reportRefusal);
+    }
+    if (blocked && unsent == 0) {
+      loop().execute(this::unblock);
+    }
+  }
+
+  private void unblock() {
+    if (blocked && unsent == 0) {
+      blocked = false;
+      becameWritable();
+    }
+  }
+
+  /** frp stops reading as it closes, and what it sent before that must still be delivered. */
+  private void reportRefusal() {
+    if (refused && inputEnded) {
+      ended(Ending.CLOSED);
+    }
+  }
+
+  private void abortWithin(Duration time) {
+    cancelDeadline();
+    if (channel.isActive()) {
+      deadline = loop().schedule(this::doAbort, time.toNanos(), NANOSECONDS);
+    }
+  }
+
+  private void cancelDeadline() {
+    if (deadline != null) {
+      deadline.cancel(false);
+    }
+  }
+
+  private final class Events extends ChannelInboundHandlerAdapter {
+    @Override
+    public void channelRead(ChannelHandlerContext context, Object data) {
+      received((ByteBuf) data);
+    }
+
+    @Override
+    public void channelReadComplete(ChannelHandlerContext context) {
+      readComplete();
+    }
+
+    @Override
+    public void userEventTriggered(ChannelHandlerContext context, Object event) {
+      if (event instanceof ChannelInputShutdownEvent) {
+        inputEnded = true;
+        ended(null);
+        reportRefusal();
+      }
+    }
+
+    @Override
+    public void channelInactive(ChannelHandlerContext context) {
+      cancelDeadline();
+      ended(Ending.CLOSED);
+    }
+
+    @Override
+    public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
+      ended(cause);
+      doAbort();
+    }
+  }
+}

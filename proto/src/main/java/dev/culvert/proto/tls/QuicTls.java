@@ -1,0 +1,67 @@
+package dev.culvert.proto.tls;
+
+import io.netty.handler.codec.quic.Quic;
+import io.netty.handler.codec.quic.QuicSslContextBuilder;
+import io.netty.handler.ssl.ClientAuth;
+import io.netty.handler.ssl.SslContext;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.security.cert.X509Certificate;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** What {@link Tls} makes, but for QUIC, which has its own TLS library. Nothing needs releasing. */
+public final class QuicTls {
+  private static final String ALPN = "frp";
+
+  private QuicTls() {}
+
+  public static SslContext server(Identity identity, @Nullable Path trustedCaFile)
+      throws IOException {
+    requireLibrary();
+    QuicSslContextBuilder builder =
+        QuicSslContextBuilder.forServer(identity.key(), null, array(identity.chain()));
+    if (trustedCaFile == null) {
+      builder.trustManager(new Unverified());
+    } else {
+      builder.trustManager(array(Pem.certificates(trustedCaFile))).clientAuth(ClientAuth.REQUIRE);
+    }
+    return builder.applicationProtocols(ALPN).earlyData(false).build();
+  }
+
+  public static SslContext client(
+      @Nullable Path certFile,
+      @Nullable Path keyFile,
+      @Nullable Path trustedCaFile,
+      @Nullable PinnedTrust pinned)
+      throws IOException {
+    requireLibrary();
+    QuicSslContextBuilder builder = QuicSslContextBuilder.forClient();
+    if (certFile != null && keyFile != null) {
+      Identity identity = Identity.read(certFile, keyFile);
+      builder.keyManager(identity.key(), null, array(identity.chain()));
+    }
+    if (trustedCaFile != null) {
+      builder.trustManager(array(Pem.certificates(trustedCaFile)));
+    } else {
+      builder.trustManager(pinned == null ? new Unverified() : pinned);
+    }
+    return builder
+        .endpointIdentificationAlgorithm(trustedCaFile == null && pinned == null ? null : "HTTPS")
+        .applicationProtocols(ALPN)
+        .earlyData(false)
+        .build();
+  }
+
+  private static void requireLibrary() throws IOException {
+    if (!Quic.isAvailable()) {
+      throw new IOException(
+          "QUIC needs a native library, for Linux with glibc on x86-64 or ARM64, which did not load",
+          Quic.unavailabilityCause());
+    }
+  }
+
+  private static X509Certificate[] array(List<X509Certificate> certificates) {
+    return certificates.toArray(X509Certificate[]::new);
+  }
+}

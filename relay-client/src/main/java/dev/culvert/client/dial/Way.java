@@ -1,0 +1,92 @@
+package dev.culvert.client.dial;
+
+import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import dev.culvert.proto.config.ClientConfig;
+import dev.culvert.proto.config.ProxyUrl;
+import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Network;
+import dev.culvert.proto.net.SocketConnection;
+import dev.culvert.proto.tls.Tls;
+import io.netty.buffer.Unpooled;
+import io.netty.channel.Channel;
+import io.netty.handler.ssl.SslContext;
+import io.netty.util.NetUtil;
+import java.io.IOException;
+import java.net.InetAddress;
+import java.time.Duration;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The way to one relay, and the steps along it that transports share.
+ *
+ * @param name what the relay's certificate has, unless {@code serverName} says otherwise
+ */
+record Way(
+    ClientConfig config,
+    Dialer dialer,
+    @Nullable SslContext tls,
+    String host,
+    int port,
+    String name) {
+
+  String serverName() {
+    String given = config.transport().tls().serverName();
+    return given.isEmpty() ? name : given;
+  }
+
+  @Nullable InetAddress from() {
+    return NetUtil.createInetAddressFromIpAddressString(config.transport().connectServerLocalIP());
+  }
+
+  Duration timeout() {
+    return config.transport().dialServerTimeout();
+  }
+
+  /** A socket whose bytes reach the relay, through the proxy if there is one. */
+  CompletableFuture<Channel> socket() {
+    ProxyUrl proxy = config.dial().proxyURL();
+    if (proxy == null) {
+      return connect(host, port);
+    }
+    return connect(proxy.host(), proxy.port())
+        .thenCompose(
+            socket ->
+                proxy.scheme().equals("socks5")
+                    ? SocksProxy.cross(socket, proxy, this)
+                    : HttpProxy.cross(socket, proxy, this))
+        .exceptionallyCompose(
+            failure ->
+                failedFuture(
+                    new IOException(
+                        "through the proxy " + proxy + ": " + Network.describe(failure))));
+  }
+
+  /** Writes may begin at once: they wait for the TLS handshake, if TLS is on. */
+  Connection frpOver(Channel socket) {
+    if (tls != null) {
+      if (!config.transport().tls().disableCustomTLSFirstByte()) {
+        socket.write(Unpooled.wrappedBuffer(new byte[] {Tls.FRP_MARKER}));
+      }
+      secure(socket);
+    }
+    return new SocketConnection(socket);
+  }
+
+  Channel secure(Channel socket) {
+    socket.pipeline().addLast(requireNonNull(tls).newHandler(socket.alloc(), serverName(), port));
+    return socket;
+  }
+
+  private CompletableFuture<Channel> connect(String toHost, int toPort) {
+    return dialer
+        .dial(toHost, toPort, from(), timeout())
+        .thenApply(
+            socket -> {
+              Network.keepAlive(socket, config.transport().dialServerKeepalive());
+              return socket;
+            });
+  }
+}

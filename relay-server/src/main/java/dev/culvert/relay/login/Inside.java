@@ -1,0 +1,42 @@
+package dev.culvert.relay.login;
+
+import dev.culvert.proto.net.Network;
+import io.netty.buffer.ByteBuf;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ChannelInboundHandlerAdapter;
+import io.netty.channel.socket.ChannelInputShutdownEvent;
+import io.netty.handler.ssl.SslCloseCompletionEvent;
+
+/** Waits behind TLS or a websocket for the first bytes within, which tell the gate what is next. */
+final class Inside extends ChannelInboundHandlerAdapter {
+  private final Gate gate;
+
+  Inside(Gate gate) {
+    this.gate = gate;
+  }
+
+  @Override
+  public void channelRead(ChannelHandlerContext context, Object message) {
+    ByteBuf data = (ByteBuf) message;
+    if (data.isReadable() && context.channel().isOpen()) {
+      gate.unwrap(data);
+      context.fireChannelRead(data);
+      context.pipeline().remove(this);
+    } else {
+      data.release();
+    }
+  }
+
+  @Override
+  public void userEventTriggered(ChannelHandlerContext context, Object event) {
+    if (event instanceof ChannelInputShutdownEvent
+        || (event instanceof SslCloseCompletionEvent notice && notice.isSuccess())) {
+      gate.shut(Network.describe(null));
+    }
+  }
+
+  @Override
+  public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
+    gate.shut(Network.describe(cause));
+  }
+}

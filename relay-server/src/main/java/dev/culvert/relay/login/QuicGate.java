@@ -1,0 +1,69 @@
+package dev.culvert.relay.login;
+
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
+import dev.culvert.proto.net.Network;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.handler.codec.quic.QuicChannel;
+import io.netty.handler.codec.quic.QuicConnectionStats;
+import io.netty.handler.ssl.SslHandshakeCompletionEvent;
+import io.netty.util.concurrent.Future;
+import java.net.InetSocketAddress;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Holds a QUIC connection to a stranger's bounds. Bytes that come out of order reach no stream, so
+ * it goes by the connection's own count.
+ */
+final class QuicGate extends Gate {
+  private static final long LOOK_MILLIS = 100;
+
+  private final QuicChannel connection;
+  private @Nullable Future<?> looks;
+
+  QuicGate(BindPort port, QuicChannel connection, InetSocketAddress peer) {
+    super(port, connection, peer);
+    this.connection = connection;
+  }
+
+  @Override
+  public void handlerAdded(ChannelHandlerContext context) {
+    super.handlerAdded(context);
+    looks =
+        context
+            .executor()
+            .scheduleWithFixedDelay(this::look, LOOK_MILLIS, LOOK_MILLIS, MILLISECONDS);
+  }
+
+  @Override
+  public void handlerRemoved(ChannelHandlerContext context) {
+    super.handlerRemoved(context);
+    if (looks != null) {
+      looks.cancel(false);
+    }
+  }
+
+  @Override
+  public void channelRead(ChannelHandlerContext context, Object stream) {
+    context.fireChannelRead(stream);
+  }
+
+  @Override
+  public void userEventTriggered(ChannelHandlerContext context, Object event) {
+    if (event instanceof SslHandshakeCompletionEvent handshake && !handshake.isSuccess()) {
+      report(Network.describe(handshake.cause()));
+    }
+  }
+
+  @Override
+  public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
+    shut(Network.describe(cause));
+  }
+
+  private void look() {
+    QuicConnectionStats stats = connection.collectStats().getNow();
+    if (stats != null && stats.recvBytes() > MOST_BYTES) {
+      shut("more than " + MOST_BYTES + " bytes before a login");
+    }
+  }
+}

@@ -1,0 +1,138 @@
+package dev.culvert.relay.login;
+
+import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import dev.culvert.proto.config.QuicConfig;
+import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Network;
+import dev.culvert.proto.quic.QuicStream;
+import dev.culvert.proto.quic.QuicTerms;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelHandler;
+import io.netty.channel.ChannelInitializer;
+import io.netty.channel.EventLoop;
+import io.netty.channel.group.ChannelGroup;
+import io.netty.channel.group.DefaultChannelGroup;
+import io.netty.handler.codec.quic.QuicChannel;
+import io.netty.handler.codec.quic.QuicServerCodecBuilder;
+import io.netty.handler.codec.quic.QuicSslContext;
+import io.netty.handler.codec.quic.QuicStreamChannel;
+import io.netty.handler.ssl.SslContext;
+import io.netty.util.AttributeKey;
+import java.io.IOException;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.time.Duration;
+import java.util.concurrent.locks.LockSupport;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** The UDP socket of {@code quicBindPort}. Its links all share the socket's loop. */
+public final class QuicPort implements AutoCloseable {
+  private static final Logger log = LoggerFactory.getLogger(QuicPort.class);
+  private static final AttributeKey<Arrival> ARRIVAL = AttributeKey.valueOf("arrival");
+  private static final Duration PREDECESSOR_DEADLINE = Duration.ofSeconds(5);
+
+  private final BindPort port;
+  private final InetSocketAddress address;
+  private final Supplier<SslContext> tls;
+  private final EventLoop loop;
+  private final ChannelGroup connections;
+  private volatile @Nullable Channel socket;
+  private volatile boolean accepting = true;
+
+  /** {@code tls} gives the context of the moment, from {@link QuicTls}. */
+  public QuicPort(BindPort port, InetAddress host, Supplier<SslContext> tls, EventLoop loop) {
+    this.port = port;
+    this.tls = tls;
+    this.loop = loop;
+    address = new InetSocketAddress(host, port.config.quic().bindPort());
+    connections = new DefaultChannelGroup(loop);
+  }
+
+  public void bind() throws IOException {
+    ChannelFuture bound = QuicTerms.socket(loop, codec()).bind(address).awaitUninterruptibly();
+    if (!bound.isSuccess()) {
+      throw new IOException(
+          "cannot listen for QUIC on "
+              + Network.text(address)
+              + ": "
+              + Network.describe(bound.cause()),
+          bound.cause());
+    }
+    socket = bound.channel();
+    log.info("frps quic listen on {}", Network.text(address));
+  }
+
+  /** QUIC's state cannot be handed over, so the old process closes the port as it makes way. */
+  public void bindAfterPredecessor() {
+    long deadline = System.nanoTime() + PREDECESSOR_DEADLINE.toNanos();
+    while (socket == null) {
+      try {
+        bind();
+      } catch (IOException e) {
+        if (System.nanoTime() - deadline > 0) {
+          log.error("{}", e.getMessage()); // too late to give up: the other ports are ours now
+          return;
+        }
+        LockSupport.parkNanos(MILLISECONDS.toNanos(50));
+      }
+    }
+  }
+
+  public void stopAccepting() {
+    accepting = false;
+  }
+
+  /** Tells each client, which would otherwise wait for its idle timeout. */
+  @Override
+  public void close() {
+    Channel open = socket;
+    if (open != null && open.isOpen()) {
+      stopAccepting();
+      connections.close().awaitUninterruptibly(1, SECONDS);
+      open.close().awaitUninterruptibly();
+    }
+  }
+
+  private ChannelHandler codec() {
+    QuicConfig config = port.config.quic();
+    return QuicTerms.apply(new QuicServerCodecBuilder(), config)
+        .initialMaxStreamsBidirectional(config.maxIncomingStreams())
+        .sslEngineProvider(peer -> ((QuicSslContext) tls.get()).newEngine(peer.alloc()))
+        .tokenHandler(new RetryTokens())
+        .handler(
+            new ChannelInitializer<QuicChannel>() {
+              @Override
+              protected void initChannel(QuicChannel connection) {
+                receive(connection);
+              }
+            })
+        .streamHandler(
+            new ChannelInitializer<QuicStreamChannel>() {
+              @Override
+              protected void initChannel(QuicStreamChannel stream) {
+                Connection connection = new QuicStream(stream);
+                Arrival arrival = stream.parent().attr(ARRIVAL).get();
+                loop.execute(() -> arrival.onStream(connection)); // once the stream is active
+              }
+            })
+        .build();
+  }
+
+  private void receive(QuicChannel connection) {
+    InetSocketAddress peer = (InetSocketAddress) requireNonNull(connection.remoteSocketAddress());
+    Gate gate = new QuicGate(port, connection, peer);
+    connection.attr(ARRIVAL).set(new Arrival(port, gate, connection));
+    connection.pipeline().addLast(gate, QuicTerms.closeOnFailure());
+    connections.add(connection);
+    if (!accepting) {
+      loop.execute(() -> gate.shut("the relay drains"));
+    }
+  }
+}

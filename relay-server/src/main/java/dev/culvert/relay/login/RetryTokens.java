@@ -1,0 +1,63 @@
+package dev.culvert.relay.login;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import dev.culvert.proto.cipher.Keys;
+import dev.culvert.proto.net.Network;
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.ByteBufUtil;
+import io.netty.handler.codec.quic.QuicTokenHandler;
+import java.net.InetSocketAddress;
+import java.security.GeneralSecurityException;
+import java.security.MessageDigest;
+import java.util.Arrays;
+import javax.crypto.Mac;
+import javax.crypto.spec.SecretKeySpec;
+
+/**
+ * Makes a QUIC peer show that it hears at its address before it costs a handshake or a stranger's
+ * place, as TCP does. A token is a time, a signature, and the connection id that the peer chose.
+ */
+final class RetryTokens implements QuicTokenHandler {
+  private static final int SIGNATURE = 16;
+  private static final int HEAD = Long.BYTES + SIGNATURE;
+  private static final int LONGEST_ID = 20;
+
+  private final SecretKeySpec key = new SecretKeySpec(Keys.random(32), "HmacSHA256");
+  private final long born = System.nanoTime();
+
+  @Override
+  public boolean writeToken(ByteBuf out, ByteBuf id, InetSocketAddress peer) {
+    long now = System.nanoTime() - born;
+    out.writeLong(now).writeBytes(sign(now, id, peer)).writeBytes(id.slice());
+    return true;
+  }
+
+  @Override
+  public int validateToken(ByteBuf token, InetSocketAddress peer) {
+    if (token.readableBytes() <= HEAD) {
+      return -1;
+    }
+    ByteBuf rest = token.slice();
+    long made = rest.readLong();
+    byte[] signature = ByteBufUtil.getBytes(rest.readSlice(SIGNATURE));
+    boolean fresh = System.nanoTime() - born - made < Gate.DEADLINE.toNanos();
+    return fresh && MessageDigest.isEqual(signature, sign(made, rest, peer)) ? HEAD : -1;
+  }
+
+  @Override
+  public int maxTokenLength() {
+    return HEAD + LONGEST_ID;
+  }
+
+  private byte[] sign(long time, ByteBuf id, InetSocketAddress peer) {
+    try {
+      Mac mac = Mac.getInstance(key.getAlgorithm());
+      mac.init(key);
+      mac.update((time + " " + Network.text(peer) + " ").getBytes(UTF_8));
+      return Arrays.copyOf(mac.doFinal(ByteBufUtil.getBytes(id)), SIGNATURE);
+    } catch (GeneralSecurityException e) {
+      throw new IllegalStateException("this JDK lacks HMAC", e);
+    }
+  }
+}
