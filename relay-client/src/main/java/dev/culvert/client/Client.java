@@ -63,13 +63,15 @@ public final class Client implements AutoCloseable {
   }
 
   /**
-   * Applies the proxies and the token of {@code next}. Proxies that did not change are left alone.
+   * Applies the proxies, visitors and token of {@code next}. Proxies that did not change are left
+   * alone.
    */
   public void reload(ClientConfig next) {
-    List<String> ignored = ChangedSettings.between(config, next, List.of("proxies", "auth.token"));
+    List<String> ignored =
+        ChangedSettings.between(config, next, List.of("proxies", "visitors", "auth.token"));
     if (!ignored.isEmpty()) {
       log.warn(
-          "a reload applies only the proxies and the token; restart to apply {}",
+          "a reload applies only the proxies, the visitors and the token; restart to apply {}",
           String.join(", ", ignored));
     }
     loop.submit(() -> uplinks.reload(next)).syncUninterruptibly();

@@ -10,6 +10,7 @@ import dev.culvert.client.proxy.Proxies;
 import dev.culvert.proto.log.ThrottledLog;
 import dev.culvert.proto.wire.Message;
 import java.time.Duration;
+import java.util.Optional;
 import java.util.Random;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -40,6 +41,10 @@ final class Uplink {
 
   boolean isUp() {
     return current != null && current.loggedIn;
+  }
+
+  Optional<Link> link() {
+    return current != null && current.loggedIn ? Optional.of(current.link) : Optional.empty();
   }
 
   /** The name of the relay that it is logged in to, or empty if none has said. */

@@ -5,8 +5,10 @@ import dev.culvert.client.dial.RelayDialer;
 import dev.culvert.client.link.Credentials;
 import dev.culvert.client.link.Link;
 import dev.culvert.client.proxy.Proxies;
+import dev.culvert.client.visitor.Visitors;
 import dev.culvert.proto.config.ClientConfig;
 import dev.culvert.proto.config.ProxyConfig;
+import dev.culvert.proto.config.VisitorConfig;
 import dev.culvert.proto.net.Budget;
 import dev.culvert.proto.wire.Message;
 import java.io.IOException;
@@ -17,6 +19,7 @@ import java.util.Map;
 import java.util.Set;
 import java.util.function.Consumer;
 import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 
 /**
  * All of a client's links. One goes to the address that it was given. If that relay has a standby,
@@ -34,6 +37,8 @@ final class Uplinks {
   private final Map<Message.Region.Member, Uplink> direct = new HashMap<>();
   private final Set<Link> links = new HashSet<>(); // those that drain too
   private List<ProxyConfig> wanted;
+  private List<VisitorConfig> wantedVisitors;
+  private @Nullable Visitors visitors;
   private Credentials credentials;
   private Message.Region region = new Message.Region("", "", List.of());
   private boolean everLoggedIn;
@@ -45,6 +50,7 @@ final class Uplinks {
     this.onGiveUp = onGiveUp;
     budget = Budget.ofProcess(config.transport().sessions().memoryMB());
     wanted = config.proxies();
+    wantedVisitors = config.visitors();
     credentials = Credentials.of(config);
     home = new Uplink(this, relay);
   }
@@ -56,6 +62,8 @@ final class Uplinks {
   void reload(ClientConfig next) {
     wanted = next.proxies();
     uplinks().forEach(uplink -> uplink.proxies().update(wanted));
+    wantedVisitors = next.visitors();
+    updateVisitors();
     Credentials given = Credentials.of(next);
     if (!given.token().secret().equals(credentials.token().secret())) {
       credentials = given;
@@ -68,6 +76,8 @@ final class Uplinks {
   }
 
   void close() {
+    wantedVisitors = List.of();
+    updateVisitors();
     uplinks().forEach(Uplink::retire);
     links.forEach(Link::close);
   }
@@ -90,6 +100,7 @@ final class Uplinks {
 
   void onLogin() {
     everLoggedIn = true;
+    updateVisitors();
   }
 
   /** After a login that failed. */
@@ -155,6 +166,21 @@ final class Uplinks {
         direct.put(member, uplink);
         uplink.connect();
       }
+    }
+  }
+
+  /** Their ports open at the first login, so that a port that answers means a client that works. */
+  private void updateVisitors() {
+    if (visitors == null && everLoggedIn && !wantedVisitors.isEmpty()) {
+      visitors =
+          new Visitors(
+              config,
+              relay.loop(),
+              dialer,
+              () -> uplinks().flatMap(uplink -> uplink.link().stream()).findFirst());
+    }
+    if (visitors != null) {
+      visitors.update(wantedVisitors);
     }
   }
 

@@ -3,7 +3,9 @@ package dev.culvert.relay;
 import dev.culvert.relay.handover.Listeners;
 import dev.culvert.relay.link.ProxyType;
 import dev.culvert.relay.ports.PublicPorts;
+import dev.culvert.relay.secret.SecretProxy;
 import dev.culvert.relay.tcp.TcpProxies;
+import dev.culvert.relay.udp.UdpProxies;
 import java.net.InetAddress;
 import java.util.HashMap;
 import java.util.Map;
@@ -32,6 +34,8 @@ final class ProxyTypes implements Function<String, @Nullable ProxyType> {
   private @Nullable ProxyType make(String name) {
     return switch (name) {
       case "tcp" -> new TcpProxies(address, ports, listeners);
+      case "udp" -> new UdpProxies(address, ports.forUdp());
+      case "stcp", "sudp" -> SecretProxy::open;
       default -> null;
     };
   }

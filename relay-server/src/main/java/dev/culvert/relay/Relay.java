@@ -50,6 +50,7 @@ public final class Relay implements AutoCloseable {
           "allowPorts",
           "maxPortsPerClient",
           "userConnTimeout",
+          "udpPacketSize",
           "detailedErrorsToClient",
           "log.level",
           "drain.timeout",

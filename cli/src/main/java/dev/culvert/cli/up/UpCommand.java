@@ -241,7 +241,8 @@ public final class UpCommand implements Callable<Integer> {
         withHandover(base.drain(), folder),
         base.guard(),
         base.control(),
-        base.quic());
+        base.quic(),
+        base.udpPacketSize());
   }
 
   private void refuseConflicts(RelayConfig config) {

@@ -27,7 +27,9 @@ public record ClientConfig(
     Transport transport,
     TunnelConfig tunnel,
     List<ProxyConfig> proxies,
-    DialConfig dial) {
+    DialConfig dial,
+    int udpPacketSize,
+    List<VisitorConfig> visitors) {
 
   /** The {@code transport} table. */
   public record Transport(
@@ -122,7 +124,7 @@ public record ClientConfig(
     Unsupported.inClient(root);
     Roster roster = new Roster(root.get("start"));
     List<ProxyConfig> proxies = roster.read(root.tables("proxies"), ProxyConfig::read);
-    roster.read(root.tables("visitors"), Unsupported::inVisitor);
+    List<VisitorConfig> visitors = roster.read(root.tables("visitors"), VisitorConfig::read);
     roster.warnOfUnknownNames();
     Table table = root.table("tunnel");
     TunnelConfig tunnel = TunnelConfig.read(table);
@@ -152,6 +154,8 @@ public record ClientConfig(
         transport,
         tunnel,
         proxies,
-        dial);
+        dial,
+        root.get("udpPacketSize").integer(1500, 1, 65_535),
+        visitors);
   }
 }

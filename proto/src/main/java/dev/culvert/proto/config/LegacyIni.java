@@ -91,8 +91,9 @@ final class LegacyIni {
   private void proxy(String name, Section section) {
     Origin origin = section.origin;
     if (section.take("role").oneOf("server", List.of("server", "visitor")).equals("visitor")) {
-      visitors.add(
-          new Node.Entry("", new Node.Fields(List.of(text("name", name, origin))), origin));
+      List<Node.Entry> visitor = new ArrayList<>(List.of(text("name", name, origin)));
+      rename(section, LegacyKeys.visitor(), visitor);
+      visitors.add(new Node.Entry("", new Node.Fields(visitor), origin));
       return;
     }
     section.orElse("type", "tcp");

@@ -128,6 +128,24 @@ final class LegacyKeys {
       allow_users allowUsers
       """;
 
+  private static final String VISITOR =
+      """
+      type type
+      sk secretKey
+      server_user serverUser
+      server_name serverName
+      bind_addr bindAddr
+      bind_port bindPort
+      use_encryption transport.useEncryption
+      use_compression transport.useCompression
+      protocol protocol
+      keep_tunnel_open keepTunnelOpen
+      max_retries_an_hour maxRetriesAnHour
+      min_retry_interval minRetryInterval
+      fallback_to fallbackTo
+      fallback_timeout_ms fallbackTimeoutMs
+      """;
+
   private LegacyKeys() {}
 
   static Map<String, String> common(Role role) {
@@ -136,6 +154,10 @@ final class LegacyKeys {
 
   static Map<String, String> proxy() {
     return parse(PROXY);
+  }
+
+  static Map<String, String> visitor() {
+    return parse(VISITOR);
   }
 
   private static Map<String, String> parse(String table) {

@@ -30,7 +30,8 @@ public record RelayConfig(
     DrainConfig drain,
     GuardConfig guard,
     ControlConfig control,
-    QuicConfig quic) {
+    QuicConfig quic,
+    int udpPacketSize) {
 
   /** The {@code transport} table. */
   public record Transport(
@@ -102,6 +103,7 @@ public record RelayConfig(
         DrainConfig.read(root.table("drain")),
         GuardConfig.read(root.table("guard")),
         ControlConfig.read(root.table("control"), auth),
-        QuicConfig.ofRelay(root));
+        QuicConfig.ofRelay(root),
+        root.get("udpPacketSize").integer(1500, 1, 65_535));
   }
 }

@@ -45,25 +45,6 @@ final class Unsupported {
           "xtcp",
           List.of("secretKey", "allowUsers", "natTraversal"));
 
-  private static final List<String> VISITOR_KEYS =
-      List.of(
-          "type",
-          "serverName",
-          "serverUser",
-          "secretKey",
-          "bindAddr",
-          "bindPort",
-          "plugin",
-          "transport.useEncryption",
-          "transport.useCompression",
-          "protocol",
-          "keepTunnelOpen",
-          "maxRetriesAnHour",
-          "minRetryInterval",
-          "fallbackTo",
-          "fallbackTimeoutMs",
-          "natTraversal");
-
   private final Table table;
 
   private Unsupported(Table table) {
@@ -122,7 +103,6 @@ final class Unsupported {
     keys.tune("tokens from a command", "auth.tokenSource.exec", "");
     keys.refuse("frp's dashboard", "webServer.assetsDir");
     keys.refuse("Go's profiler", "webServer.pprofEnable");
-    keys.tune("udp proxies", "udpPacketSize", 1500);
     keys.inert("webServer.tls.trustedCaFile");
     keys.inert("webServer.tls.serverName");
     root.get("version"); // frp accepts any, and gives it no meaning
@@ -154,12 +134,6 @@ final class Unsupported {
     keys.tune("health checks", "healthCheck.maxFailed", 1);
     keys.tune("health checks", "healthCheck.path", "");
     keys.tune("health checks", "healthCheck.httpHeaders", "");
-  }
-
-  static String inVisitor(String name, Table visitor) {
-    visitor.error(name + " is a visitor, but Culvert does not support visitors yet: remove it");
-    VISITOR_KEYS.forEach(visitor::get);
-    return name;
   }
 
   private void refuse(String feature, String key) {

@@ -32,7 +32,8 @@ public record Endpoints(InetSocketAddress from, InetSocketAddress to) {
     return from == null || to == null ? null : new Endpoints(from, to);
   }
 
-  private static @Nullable InetSocketAddress parse(String ip, int port) {
+  /** Null unless it is a literal address with a port. */
+  public static @Nullable InetSocketAddress parse(String ip, int port) {
     InetAddress address = NetUtil.createInetAddressFromIpAddressString(ip);
     return address == null || port < 0 || port > 65_535
         ? null

@@ -3,9 +3,12 @@ package dev.culvert.proto.net;
 import static java.util.Objects.requireNonNullElse;
 
 import dev.culvert.proto.log.ThrottledLog;
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.ByteBufUtil;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.SimpleChannelInboundHandler;
+import io.netty.channel.embedded.EmbeddedChannel;
 import io.netty.channel.socket.ChannelInputShutdownEvent;
 import io.netty.handler.codec.DecoderException;
 import io.netty.handler.codec.haproxy.HAProxyCommand;
@@ -39,8 +42,24 @@ public final class ProxyHeader {
    */
   public static void send(Channel socket, String version, @Nullable Endpoints user) {
     socket.pipeline().addLast(HAProxyMessageEncoder.INSTANCE);
-    socket.writeAndFlush(message(version.equals("v1"), user));
+    socket.writeAndFlush(message(version.equals("v1"), false, user));
     socket.pipeline().remove(HAProxyMessageEncoder.INSTANCE);
+  }
+
+  /**
+   * A user's first datagram, with a header in front. Version 1 has no word for UDP, and says TCP.
+   */
+  public static byte[] before(byte[] datagram, String version, Endpoints user) {
+    boolean v1 = version.equals("v1");
+    EmbeddedChannel encoder = new EmbeddedChannel(HAProxyMessageEncoder.INSTANCE);
+    encoder.writeOutbound(message(v1, !v1, user));
+    ByteBuf whole = encoder.readOutbound();
+    encoder.close();
+    try {
+      return ByteBufUtil.getBytes(whole.writeBytes(datagram));
+    } finally {
+      whole.release();
+    }
   }
 
   /** What follows the header goes to the handlers that {@code next} adds. */
@@ -51,17 +70,20 @@ public final class ProxyHeader {
     socket.config().setAutoRead(true);
   }
 
-  private static HAProxyMessage message(boolean v1, @Nullable Endpoints user) {
+  private static HAProxyMessage message(boolean v1, boolean udp, @Nullable Endpoints user) {
     HAProxyProtocolVersion version = v1 ? HAProxyProtocolVersion.V1 : HAProxyProtocolVersion.V2;
     if (user == null) {
       return new HAProxyMessage(
           version, HAProxyCommand.PROXY, HAProxyProxiedProtocol.UNKNOWN, null, null, 0, 0);
     }
     boolean v4 = isV4(user.from()) && isV4(user.to());
+    HAProxyProxiedProtocol stream = v4 ? HAProxyProxiedProtocol.TCP4 : HAProxyProxiedProtocol.TCP6;
+    HAProxyProxiedProtocol datagram =
+        v4 ? HAProxyProxiedProtocol.UDP4 : HAProxyProxiedProtocol.UDP6;
     return new HAProxyMessage(
         version,
         HAProxyCommand.PROXY,
-        v4 ? HAProxyProxiedProtocol.TCP4 : HAProxyProxiedProtocol.TCP6,
+        udp ? datagram : stream,
         v4 ? Network.ip(user.from()) : asV6(user.from()),
         v4 ? Network.ip(user.to()) : asV6(user.to()),
         user.from().getPort(),

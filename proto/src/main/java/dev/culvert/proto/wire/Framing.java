@@ -44,6 +44,16 @@ final class Framing {
     return framing;
   }
 
+  /** For what follows a handshake, and so has no preamble. */
+  static Framing continuing(WireProtocol protocol) {
+    return new Framing(protocol);
+  }
+
+  /** Whether a peer will read a frame of this size. */
+  boolean fits(ByteBuf frame) {
+    return frame.readableBytes() <= (protocol == WireProtocol.V1 ? 9 + V1_LARGEST : 8 + V2_LARGEST);
+  }
+
   WireProtocol protocol() {
     return protocol;
   }

@@ -107,13 +107,30 @@ public sealed interface Message {
     }
   }
 
-  record NewVisitorConn(String proxyName) implements Message {}
+  record NewVisitorConn(
+      String runId,
+      String proxyName,
+      Secret signKey,
+      long timestamp,
+      boolean useEncryption,
+      boolean useCompression)
+      implements Message {}
 
   record NewVisitorConnResp(String proxyName, String error) implements Message {}
 
   record Ping(Secret privilegeKey, long timestamp) implements Message {}
 
   record Pong(String error) implements Message {}
+
+  /** A datagram: its content {@code c} in base64, and its user {@code r}. */
+  record UdpPacket(String c, Address r) implements Message {
+    record Address(String ip, int port) {}
+  }
+
+  /** An xtcp visitor's request, as far as it takes to refuse it. */
+  record NatHoleVisitor(String transactionId) implements Message {}
+
+  record NatHoleResp(String transactionId, String error) implements Message {}
 
   /**
    * From here to {@link ResumeResp} they are ours, and are sent only where {@link Extensions}

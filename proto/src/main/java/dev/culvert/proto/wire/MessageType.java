@@ -20,10 +20,10 @@ record MessageType(char v1, int v2, Class<? extends Message> record) {
           new MessageType('3', 10, Message.NewVisitorConnResp.class),
           new MessageType('h', 11, Message.Ping.class),
           new MessageType('4', 12, Message.Pong.class),
-          new MessageType('u', 13, Message.Unused.class), // UDPPacket
-          new MessageType('i', 14, Message.Unused.class), // the five of xtcp
+          new MessageType('u', 13, Message.UdpPacket.class),
+          new MessageType('i', 14, Message.NatHoleVisitor.class),
           new MessageType('n', 15, Message.Unused.class),
-          new MessageType('m', 16, Message.Unused.class),
+          new MessageType('m', 16, Message.NatHoleResp.class),
           new MessageType('5', 17, Message.Unused.class),
           new MessageType('6', 18, Message.Unused.class),
           new MessageType('A', 0xc001, Message.TunnelAdded.class),

@@ -83,7 +83,10 @@ class FramingTest {
           new NewWorkConn("r", KEY, 7),
           new ReqWorkConn(),
           new StartWorkConn("p", "::1", "127.0.0.1", 1, 65535, ""),
-          new NewVisitorConn("p"),
+          new NewVisitorConn("r", "p", new Secret("k"), 1, true, true),
+          new Message.UdpPacket("aGk=", new Message.UdpPacket.Address("::1", 53)),
+          new Message.NatHoleVisitor("t"),
+          new Message.NatHoleResp("t", "no"),
           new NewVisitorConnResp("p", "no"),
           new Ping(KEY, -1),
           new Pong(""));
@@ -170,7 +173,7 @@ class FramingTest {
 
   @Test
   void aMessageOfAFeatureThatWeLackIsStillRead() throws ProtocolException {
-    assertThat(decode(hex("75 0000000000000002 7b7d"), 1)).containsExactly(new Unused());
+    assertThat(decode(hex("6e 0000000000000002 7b7d"), 1)).containsExactly(new Unused());
   }
 
   @ParameterizedTest

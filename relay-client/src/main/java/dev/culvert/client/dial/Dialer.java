@@ -108,7 +108,7 @@ public final class Dialer implements AutoCloseable {
             });
   }
 
-  EventLoop loop() {
+  public EventLoop loop() {
     return loop;
   }
 
@@ -118,7 +118,7 @@ public final class Dialer implements AutoCloseable {
   }
 
   /** Dials of one name share a lookup that is under way, which bounds the queue of lookups. */
-  private CompletableFuture<List<InetAddress>> lookUp(String host) {
+  public CompletableFuture<List<InetAddress>> lookUp(String host) {
     InetAddress literal = NetUtil.createInetAddressFromIpAddressString(host);
     if (literal != null) {
       return completedFuture(List.of(literal));
@@ -169,7 +169,7 @@ public final class Dialer implements AutoCloseable {
   }
 
   /** frpc's default {@code serverAddr} is 0.0.0.0, which means this host. */
-  private static InetAddress reachable(InetAddress address) {
+  public static InetAddress reachable(InetAddress address) {
     if (!address.isAnyLocalAddress()) {
       return address;
     }

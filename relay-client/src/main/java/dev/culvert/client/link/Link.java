@@ -1,6 +1,7 @@
 package dev.culvert.client.link;
 
 import static java.util.Objects.requireNonNull;
+import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
@@ -43,6 +44,7 @@ import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Future;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -116,6 +118,22 @@ public final class Link {
                 end(Network.describe(failure));
               }
             });
+  }
+
+  public String runId() {
+    return runId;
+  }
+
+  /** Another connection to the relay. Completes on the loop. */
+  public CompletableFuture<Connection> connect() {
+    return mux == null ? relay.dial() : completedFuture(mux.open());
+  }
+
+  /** What its sessions run under. */
+  public Splice.Terms terms() {
+    Duration halfClose =
+        agreed.has(Extensions.HALF_CLOSE) ? transport.sessions().halfCloseTimeout() : Duration.ZERO;
+    return new Splice.Terms(halfClose, budget, List.of());
   }
 
   /** Proves a new token on the running link, so that the old one's end does not end it. */
@@ -398,15 +416,8 @@ public final class Link {
     public void onMessage(Message message) {
       if (message instanceof StartWorkConn start && start.error().isEmpty()) {
         idleWork.remove(this);
-        Duration halfClose =
-            agreed.has(Extensions.HALF_CLOSE)
-                ? transport.sessions().halfCloseTimeout()
-                : Duration.ZERO;
-        proxies.serve(
-            start,
-            requireNonNull(messenger).handOver(),
-            token,
-            new Splice.Terms(halfClose, budget, List.of()));
+
+        proxies.serve(start, requireNonNull(messenger).handOver(), token, terms());
         return;
       }
       if (message instanceof StartWorkConn refusal) {

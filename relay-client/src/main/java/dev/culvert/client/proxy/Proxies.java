@@ -44,6 +44,7 @@ public final class Proxies {
   private static final Duration FIRST_RETRY = Duration.ofMillis(250);
   private static final Duration RETRY = Duration.ofSeconds(5);
 
+  private final ClientConfig client;
   private final String prefix;
   private final String relayHost;
   private final List<Subnet> allowedNetworks;
@@ -54,6 +55,7 @@ public final class Proxies {
   private @Nullable Consumer<Message> relay;
 
   public Proxies(ClientConfig config, EventLoop loop, Dialer dialer) {
+    this.client = config;
     this.prefix = config.user().isEmpty() ? "" : config.user() + ".";
     this.relayHost = config.serverAddr();
     this.allowedNetworks = config.tunnel().allowedNetworks();
@@ -241,7 +243,7 @@ public final class Proxies {
 
     Service service() {
       if (service == null) {
-        service = Services.of(config, dialer);
+        service = Services.of(config, client, dialer);
       }
       return service;
     }

@@ -1,13 +1,18 @@
 package dev.culvert.client.proxy;
 
 import dev.culvert.client.dial.Dialer;
+import dev.culvert.client.udp.UdpService;
+import dev.culvert.proto.config.ClientConfig;
 import dev.culvert.proto.config.ProxyConfig;
 
 /** The table that says which kind of {@link Service} a proxy has. */
 final class Services {
   private Services() {}
 
-  static Service of(ProxyConfig proxy, Dialer dialer) {
+  static Service of(ProxyConfig proxy, ClientConfig client, Dialer dialer) {
+    if (proxy.type().equals("udp") || proxy.type().equals("sudp")) {
+      return UdpService.of(proxy, client, dialer);
+    }
     return new LocalService(proxy, dialer);
   }
 }

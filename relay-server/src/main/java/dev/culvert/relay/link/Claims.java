@@ -6,6 +6,7 @@ import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Things that one link holds at a time: ports, proxy names, client ids.
@@ -38,6 +39,10 @@ public final class Claims<K> {
   /** Takes {@code key} only if nobody holds it. */
   public boolean claimIfFree(K key, Link claimant) {
     return holders.putIfAbsent(key, claimant) == null;
+  }
+
+  @Nullable Link holderOf(K key) {
+    return holders.get(key);
   }
 
   /** Does nothing unless {@code holder} holds {@code key}. */

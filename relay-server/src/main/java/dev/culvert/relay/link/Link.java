@@ -201,6 +201,12 @@ public final class Link {
     return line.control().protocol();
   }
 
+  /** The proxy of that name, on any link of this one's provider. From any loop. */
+  public ProxyType.@Nullable Proxy proxyOfProvider(String name) {
+    Link holder = links.proxyNames.holderOf(new Links.Name(provider, List.of(name)));
+    return holder == null ? null : holder.proxies.named(name);
+  }
+
   /** Any byte from the client is a sign of life. */
   public void heard() {
     probe.settle(true);
@@ -418,6 +424,11 @@ public final class Link {
         await(proxies.close(request.proxyName()));
       } else if (message instanceof Ping ping) {
         answer(ping);
+      } else if (message instanceof Message.NatHoleVisitor request) {
+        // At once, so that the visitor turns to its fallbackTo.
+        send(
+            new Message.NatHoleResp(
+                request.transactionId(), "this relay does not support xtcp: use stcp"));
       } else if (message instanceof Message.Renew renewal) {
         send(
             new Message.RenewResp(

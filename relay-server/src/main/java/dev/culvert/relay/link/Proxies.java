@@ -16,6 +16,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Predicate;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -29,7 +30,7 @@ final class Proxies {
   private static final int LONGEST_NAME = 512;
 
   private final Link link;
-  private final Map<String, Proxy> open = new HashMap<>();
+  private final Map<String, Proxy> open = new ConcurrentHashMap<>(); // visitors look from any loop
   private final Set<String> withPorts = new HashSet<>();
   private final Map<String, Throttle> throttles = new HashMap<>();
   private CompletableFuture<Void> withdrawals = completedFuture(null);
@@ -71,6 +72,10 @@ final class Proxies {
               }
               return failure == null;
             });
+  }
+
+  @Nullable Proxy named(String name) {
+    return open.get(name);
   }
 
   @Nullable Throttle throttleOf(String name) {

@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import dev.culvert.proto.config.RelayConfig;
 import dev.culvert.proto.config.WireProtocol;
+import dev.culvert.proto.log.ThrottledLog;
 import dev.culvert.proto.net.Budget;
 import dev.culvert.proto.net.Connection;
 import dev.culvert.proto.net.Ending;
@@ -26,6 +27,7 @@ import dev.culvert.relay.link.Line;
 import dev.culvert.relay.link.Link;
 import dev.culvert.relay.provider.Providers;
 import dev.culvert.relay.provider.Refusal;
+import dev.culvert.relay.secret.SecretProxy;
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.Channel;
 import io.netty.handler.ssl.SslHandler;
@@ -179,6 +181,26 @@ final class Arrival implements Mux.Listener {
     }
   }
 
+  /** A visitor is its link's user, and sees only the proxies of its link's provider. */
+  private void visit(Messenger visitor, NewVisitorConn request) {
+    Link from = isShared() ? link : port.links.find(request.runId());
+    try {
+      if (from == null) {
+        throw new Refusal(
+            "no client control found for run id [" + ThrottledLog.brief(request.runId()) + "]");
+      }
+      SecretProxy proxy = SecretProxy.find(from, request);
+      gate.open();
+      proxy.serve(visitor, request, gate.endpoints());
+    } catch (Refusal refusal) {
+      String error = refusal.toClient(port.config, "register visitor conn error");
+      refuse(
+          visitor,
+          new NewVisitorConnResp(ThrottledLog.brief(request.proxyName()), error),
+          refusal.reason());
+    }
+  }
+
   private void resume(Messenger messenger, Message.Resume request) {
     Link owner = port.links.find(request.runId());
     try {
@@ -250,8 +272,7 @@ final class Arrival implements Mux.Listener {
         resume(messenger, request);
       } else if (message instanceof NewVisitorConn visitor) {
         finish();
-        String error = "this relay does not support visitors";
-        refuse(messenger, new NewVisitorConnResp(visitor.proxyName(), error), error);
+        visit(messenger, visitor);
       } else {
         throw new ProtocolException(
             "a connection opened with " + message.getClass().getSimpleName());

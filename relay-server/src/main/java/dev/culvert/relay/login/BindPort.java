@@ -39,7 +39,7 @@ public final class BindPort extends ChannelInitializer<Channel> {
         socket,
         config.guard().trustedBalancers(),
         ends -> {
-          socket.pipeline().addLast(new Gate(this, socket, ends.from()));
+          socket.pipeline().addLast(new Gate(this, socket, ends));
           socket.config().setAutoRead(true);
         });
   }

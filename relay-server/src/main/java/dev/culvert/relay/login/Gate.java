@@ -1,6 +1,7 @@
 package dev.culvert.relay.login;
 
 import dev.culvert.proto.net.Descriptors;
+import dev.culvert.proto.net.Endpoints;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.net.Watchdog;
 import dev.culvert.proto.tls.Tls;
@@ -9,7 +10,6 @@ import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.handler.ssl.SslHandler;
-import java.net.InetSocketAddress;
 import java.time.Duration;
 
 /**
@@ -25,6 +25,7 @@ sealed class Gate extends ChannelInboundHandlerAdapter permits QuicGate {
   private final BindPort port;
   private final Channel socket;
   private final String peer;
+  private final Endpoints endpoints;
   private final Watchdog deadline;
   private int bytes;
   private boolean secure;
@@ -32,15 +33,20 @@ sealed class Gate extends ChannelInboundHandlerAdapter permits QuicGate {
   private boolean opened;
   private boolean reported;
 
-  Gate(BindPort port, Channel socket, InetSocketAddress peer) {
+  Gate(BindPort port, Channel socket, Endpoints endpoints) {
     this.port = port;
     this.socket = socket;
-    this.peer = Network.text(peer);
+    this.endpoints = endpoints;
+    this.peer = Network.text(endpoints.from());
     this.deadline =
         new Watchdog(
             socket.eventLoop(),
             DEADLINE,
             () -> shut("no login within " + DEADLINE.toSeconds() + " s"));
+  }
+
+  Endpoints endpoints() {
+    return endpoints;
   }
 
   String peer() {

@@ -22,7 +22,7 @@ final class QuicGate extends Gate {
   private @Nullable Future<?> looks;
 
   QuicGate(BindPort port, QuicChannel connection, InetSocketAddress peer) {
-    super(port, connection, peer);
+    super(port, connection, new Endpoints(peer, (InetSocketAddress) requireNonNull(connection.localSocketAddress())));
     this.connection = connection;
   }
 

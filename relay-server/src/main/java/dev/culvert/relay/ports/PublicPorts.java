@@ -1,5 +1,6 @@
 package dev.culvert.relay.ports;
 
+import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import dev.culvert.proto.config.PortRange;
@@ -18,6 +19,7 @@ import java.util.Map;
 import java.util.PrimitiveIterator;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ThreadLocalRandom;
+import java.util.concurrent.atomic.AtomicReference;
 import java.util.stream.IntStream;
 
 /** Hands out the public ports within {@code allowPorts}. Safe to use from any loop. */
@@ -52,18 +54,28 @@ public final class PublicPorts {
   }
 
   private final Claims<Integer> claims = new Claims<>();
-  private volatile int[] allowed = {}; // sorted; empty allows any port
+  private final AtomicReference<int[]> permitted; // sorted; empty allows any port
   private final Map<String, Integer> lastChosen = new LinkedHashMap<>(16, 0.75f, true);
 
   public PublicPorts(List<PortRange> allowPorts) {
+    permitted = new AtomicReference<>();
     allow(allowPorts);
+  }
+
+  private PublicPorts(PublicPorts model) {
+    permitted = model.permitted;
+  }
+
+  /** A space of ports of its own, which stays under the same {@code allowPorts}. */
+  public PublicPorts forUdp() {
+    return new PublicPorts(this);
   }
 
   /** Ports that are held stay so. */
   public void allow(List<PortRange> allowPorts) {
     BitSet ports = new BitSet();
     allowPorts.forEach(range -> ports.set(range.start(), range.end() + 1));
-    allowed = ports.stream().toArray();
+    permitted.set(ports.stream().toArray());
   }
 
   /**
@@ -75,7 +87,7 @@ public final class PublicPorts {
       return choose(candidates(name), MOST_TRIES, link, binder)
           .thenApply(lease -> remember(name, lease));
     }
-    int[] allowed = this.allowed;
+    int[] allowed = requireNonNull(permitted.get());
     if (port < 0
         || port > 65535
         || (allowed.length > 0 && Arrays.binarySearch(allowed, port) < 0)) {
@@ -92,7 +104,7 @@ public final class PublicPorts {
 
   /** The remembered port, then every allowed one from a random start, or else the kernel's pick. */
   private synchronized PrimitiveIterator.OfInt candidates(String name) {
-    int[] allowed = this.allowed;
+    int[] allowed = requireNonNull(permitted.get());
     int start = ThreadLocalRandom.current().nextInt(Math.max(1, allowed.length));
     IntStream others =
         allowed.length == 0

@@ -1,0 +1,130 @@
+package dev.culvert.proto.udp;
+
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
+import dev.culvert.proto.config.WireProtocol;
+import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Endpoints;
+import dev.culvert.proto.net.Watchdog;
+import dev.culvert.proto.wire.Packets;
+import io.netty.channel.ChannelFuture;
+import io.netty.channel.EventLoop;
+import java.net.InetSocketAddress;
+import java.time.Duration;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The port that users send datagrams to: a relay's public one, or a visitor's. They share one
+ * connection, which stands only while there are users. One loop owns it.
+ */
+public final class UdpPort {
+  /** The service's end pings every 30 s. */
+  private static final Duration SILENCE = Duration.ofSeconds(60);
+
+  /** Keeps a flood at a service that cannot be reached from becoming a flood of dials. */
+  private static final long REDIAL_NANOS = MILLISECONDS.toNanos(100);
+
+  /** Where the datagrams go. */
+  public interface Route {
+    /** Null refuses a new user. Anything else is run once the user has gone. */
+    @Nullable Runnable admit(InetSocketAddress user);
+
+    /** A connection to the service, which queues what is written until it gets there. */
+    Connection dial(Endpoints firstUser);
+  }
+
+  private record User(InetSocketAddress address, Runnable leave) {}
+
+  private final EventLoop loop;
+  private final WireProtocol protocol;
+  private final Route route;
+  private final Users<InetSocketAddress, User> users;
+  private final UdpSocket socket;
+  private @Nullable Line line;
+  private long nextDial;
+
+  public UdpPort(
+      EventLoop loop, InetSocketAddress at, int packetSize, WireProtocol protocol, Route route) {
+    this.loop = loop;
+    this.protocol = protocol;
+    this.route = route;
+    nextDial = loop.ticker().nanoTime();
+    users = new Users<>(loop, this::onGone);
+    socket = UdpSocket.bind(loop, at, packetSize, this::onDatagram);
+    socket
+        .opened()
+        .addListener(
+            bound -> {
+              if (bound.isSuccess()) {
+                bound().channel().closeFuture().addListener(closed -> users.removeIf(any -> true));
+              }
+            });
+  }
+
+  /** To close this channel is to close the port, and to let go of its users. */
+  public ChannelFuture bound() {
+    return socket.opened();
+  }
+
+  private void onDatagram(InetSocketAddress sender, byte[] content) {
+    if (users.touch(sender) == null) {
+      Runnable leave = route.admit(sender);
+      if (leave == null) {
+        return;
+      }
+      users.add(sender, new User(sender, leave));
+    }
+    if (line == null && loop.ticker().nanoTime() - nextDial >= 0) {
+      nextDial = loop.ticker().nanoTime() + REDIAL_NANOS;
+      InetSocketAddress own = (InetSocketAddress) bound().channel().localAddress();
+      line = new Line(route.dial(new Endpoints(sender, own)));
+      line.start();
+    }
+    if (line != null) {
+      line.packets.send(sender, content);
+    }
+  }
+
+  private void onGone(User user) {
+    user.leave.run();
+    if (users.isEmpty() && line != null) {
+      line.onEnd();
+    }
+  }
+
+  private final class Line implements Packets.Handler {
+    private final Packets packets;
+    private final Watchdog silence = new Watchdog(loop, SILENCE, this::onEnd);
+
+    Line(Connection connection) {
+      packets = new Packets(connection, protocol);
+    }
+
+    void start() {
+      silence.start();
+      packets.listen(this);
+    }
+
+    /** Only a user gets an answer, or the far end could aim this port at anyone. */
+    @Override
+    public void onPacket(InetSocketAddress address, byte[] content) {
+      silence.feed();
+      User user = users.touch(address);
+      if (user != null) {
+        socket.send(user.address, content);
+      }
+    }
+
+    @Override
+    public void onPing() {
+      silence.feed();
+    }
+
+    @Override
+    public void onEnd() {
+      silence.stop();
+      packets.close();
+      line = null;
+    }
+  }
+}

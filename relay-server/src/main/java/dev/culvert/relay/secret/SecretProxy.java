@@ -1,0 +1,92 @@
+package dev.culvert.relay.secret;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+
+import dev.culvert.proto.cipher.Token;
+import dev.culvert.proto.log.ThrottledLog;
+import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Endpoints;
+import dev.culvert.proto.wire.Message.NewProxy;
+import dev.culvert.proto.wire.Message.NewVisitorConn;
+import dev.culvert.proto.wire.Message.NewVisitorConnResp;
+import dev.culvert.proto.wire.Messenger;
+import dev.culvert.proto.wire.Packets;
+import dev.culvert.relay.link.Link;
+import dev.culvert.relay.link.ProxyType;
+import dev.culvert.relay.provider.Account;
+import dev.culvert.relay.provider.Refusal;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+
+/** An stcp or sudp proxy. It holds nothing but its name, by which visitors find it. */
+public final class SecretProxy implements ProxyType.Proxy {
+  private final NewProxy proxy;
+  private final Link owner;
+  private final Token key;
+
+  private SecretProxy(NewProxy proxy, Link owner) {
+    this.proxy = proxy;
+    this.owner = owner;
+    key = new Token(proxy.sk());
+  }
+
+  public static CompletableFuture<ProxyType.Proxy> open(NewProxy request, Link link) {
+    return completedFuture(new SecretProxy(request, link));
+  }
+
+  /** The proxy that {@code visitor} asks for, if it may have it. From any loop. */
+  public static SecretProxy find(Link visitor, NewVisitorConn request) throws Refusal {
+    String name = ThrottledLog.brief(request.proxyName());
+    if (!(visitor.proxyOfProvider(request.proxyName()) instanceof SecretProxy found)) {
+      throw new Refusal("custom listener for [" + name + "] doesn't exist");
+    }
+    if (!found.key.isProvedBy(request.signKey(), request.timestamp())) {
+      throw new Refusal("visitor connection of [" + name + "] auth failed");
+    }
+    String user = visitor.login().user();
+    if (!found.allows(user)) {
+      throw new Refusal(
+          "visitor connection of ["
+              + name
+              + "] user ["
+              + ThrottledLog.brief(user)
+              + "] not allowed");
+    }
+    return found;
+  }
+
+  /** Answers a visitor, on the loop of its connection, and carries it to the owner. */
+  public void serve(Messenger visitor, NewVisitorConn request, Endpoints ends) {
+    visitor.send(new NewVisitorConnResp(request.proxyName(), ""));
+    Connection user =
+        key.payload(visitor.handOver(), request.useEncryption(), request.useCompression());
+    if (proxy.proxyType().equals("sudp") && visitor.protocol() != owner.protocol()) {
+      Connection service = owner.dial(proxy, account(), ends, user.loop());
+      Reframer.join(new Packets(user, visitor.protocol()), new Packets(service, owner.protocol()));
+    } else {
+      owner.serve(proxy, account(), user, ends);
+    }
+  }
+
+  @Override
+  public String remoteAddr() {
+    return "";
+  }
+
+  @Override
+  public Account account() {
+    return owner.provider().anyAccount();
+  }
+
+  @Override
+  public CompletableFuture<Void> close() {
+    return completedFuture(null);
+  }
+
+  private boolean allows(String user) {
+    List<String> allowed = proxy.allowUsers();
+    return allowed.isEmpty()
+        ? user.equals(owner.login().user())
+        : allowed.contains(user) || allowed.contains("*");
+  }
+}

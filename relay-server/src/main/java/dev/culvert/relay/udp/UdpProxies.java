@@ -1,0 +1,80 @@
+package dev.culvert.relay.udp;
+
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Endpoints;
+import dev.culvert.proto.udp.UdpPort;
+import dev.culvert.proto.wire.Message.NewProxy;
+import dev.culvert.relay.guard.Guard;
+import dev.culvert.relay.link.Link;
+import dev.culvert.relay.link.ProxyType;
+import dev.culvert.relay.ports.PublicPorts;
+import dev.culvert.relay.provider.Account;
+import dev.culvert.relay.provider.Refusal;
+import io.netty.channel.ChannelFuture;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+
+/** Opens udp proxies. A port and its users live on the loop of their link. */
+public final class UdpProxies implements ProxyType {
+  private final InetAddress address;
+  private final PublicPorts ports;
+
+  /** {@code ports} are udp's own: a tcp proxy may have the same number. */
+  public UdpProxies(InetAddress address, PublicPorts ports) {
+    this.address = address;
+    this.ports = ports;
+  }
+
+  @Override
+  public boolean takesPort() {
+    return true;
+  }
+
+  @Override
+  public CompletableFuture<Proxy> open(NewProxy request, Link link) {
+    Account account = link.provider().accountAt(request.remotePort());
+    if (account == null) {
+      return failedFuture(new Refusal("port not allowed: none of this provider's tunnels has it"));
+    }
+    Route route = new Route(request, link, account);
+    return ports
+        .lease(request.remotePort(), request.proxyName(), link, port -> bind(port, route))
+        .thenApply(lease -> new UdpProxy(lease, account));
+  }
+
+  private ChannelFuture bind(int port, Route route) {
+    Link link = route.link;
+    InetSocketAddress at = new InetSocketAddress(address, port);
+    return new UdpPort(link.loop(), at, link.config().udpPacketSize(), link.protocol(), route)
+        .bound();
+  }
+
+  private record Route(NewProxy request, Link link, Account account) implements UdpPort.Route {
+    @Override
+    public @Nullable Runnable admit(InetSocketAddress user) {
+      Guard.Pass pass = link.admit(account, user);
+      return pass == null ? null : pass::release;
+    }
+
+    @Override
+    public Connection dial(Endpoints firstUser) {
+      return link.dialUnguarded(request, account, firstUser, link.loop());
+    }
+  }
+
+  private record UdpProxy(PublicPorts.Lease lease, Account account) implements Proxy {
+    @Override
+    public String remoteAddr() {
+      return ":" + lease.port();
+    }
+
+    @Override
+    public CompletableFuture<Void> close() {
+      return lease.close();
+    }
+  }
+}
