@@ -120,6 +120,16 @@ class VisitorTest {
   }
 
   @Test
+  void aVisitorMayComeOverQuic() throws IOException {
+    rig.relay("quicBindPort = " + rig.bindPort);
+    awaitProxies(rig.client(secret("stcp", rig.echo.port())));
+    int port = Ports.free();
+    rig.client("transport.protocol = 'quic'" + visitor("a", "stcp", port));
+    awaitVisitors(1);
+    rig.own(new User(port)).assertEcho(500_000);
+  }
+
+  @Test
   void anIniVisitorIsTheSameAsAModernOne() {
     String ini =
         "[common]\n[a]\nrole = visitor\ntype = sudp\nserver_name = sudp\nsk = sesame\nbind_port = 53\nuse_encryption = true";

@@ -1,7 +1,9 @@
 package dev.culvert.relay.login;
 
+import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
+import dev.culvert.proto.net.Endpoints;
 import dev.culvert.proto.net.Network;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.handler.codec.quic.QuicChannel;
@@ -22,7 +24,10 @@ final class QuicGate extends Gate {
   private @Nullable Future<?> looks;
 
   QuicGate(BindPort port, QuicChannel connection, InetSocketAddress peer) {
-    super(port, connection, new Endpoints(peer, (InetSocketAddress) requireNonNull(connection.localSocketAddress())));
+    super(
+        port,
+        connection,
+        new Endpoints(peer, (InetSocketAddress) requireNonNull(connection.localSocketAddress())));
     this.connection = connection;
   }
 
