@@ -6,6 +6,7 @@ import dev.culvert.relay.ports.PublicPorts;
 import dev.culvert.relay.secret.SecretProxy;
 import dev.culvert.relay.tcp.TcpProxies;
 import dev.culvert.relay.udp.UdpProxies;
+import dev.culvert.relay.vhost.VirtualHosts;
 import java.net.InetAddress;
 import java.util.HashMap;
 import java.util.Map;
@@ -18,12 +19,15 @@ final class ProxyTypes implements Function<String, @Nullable ProxyType> {
   private final InetAddress address;
   private final PublicPorts ports;
   private final Listeners listeners;
+  private final @Nullable VirtualHosts vhosts;
 
   /** {@code address} is where users connect. */
-  ProxyTypes(InetAddress address, PublicPorts ports, Listeners listeners) {
+  ProxyTypes(
+      InetAddress address, PublicPorts ports, Listeners listeners, @Nullable VirtualHosts vhosts) {
     this.address = address;
     this.ports = ports;
     this.listeners = listeners;
+    this.vhosts = vhosts;
   }
 
   @Override
@@ -36,6 +40,7 @@ final class ProxyTypes implements Function<String, @Nullable ProxyType> {
       case "tcp" -> new TcpProxies(address, ports, listeners);
       case "udp" -> new UdpProxies(address, ports.forUdp());
       case "stcp", "sudp" -> SecretProxy::open;
+      case "http", "https", "tcpmux" -> vhosts == null ? null : vhosts.type(name);
       default -> null;
     };
   }

@@ -19,6 +19,7 @@ import dev.culvert.relay.login.BindPort;
 import dev.culvert.relay.login.QuicPort;
 import dev.culvert.relay.ports.PublicPorts;
 import dev.culvert.relay.provider.Providers;
+import dev.culvert.relay.vhost.VirtualHosts;
 import io.netty.bootstrap.ServerBootstrap;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
@@ -62,6 +63,7 @@ public final class Relay implements AutoCloseable {
   private final Listeners listeners = new Listeners();
   private final PublicPorts ports;
   private final BindPort bindPort;
+  private final @Nullable VirtualHosts vhosts;
   private final Providers providers;
   private final @Nullable Control control;
   private final EventLoopGroup loops;
@@ -88,7 +90,8 @@ public final class Relay implements AutoCloseable {
     ports = new PublicPorts(config.allowPorts());
     address = new InetSocketAddress(resolve("bindAddr", config.bindAddr()), config.bindPort());
     InetAddress proxyAddress = resolve("proxyBindAddr", config.proxyBindAddr());
-    links = new Links(config, new ProxyTypes(proxyAddress, ports, listeners));
+    vhosts = config.vhost().isOn() ? new VirtualHosts(config, proxyAddress) : null;
+    links = new Links(config, new ProxyTypes(proxyAddress, ports, listeners, vhosts));
     providers = plane == null ? new Providers(config.auth().token()) : new Providers();
     tls = new RelayTls(config.transport().tls(), plane != null, config.quic().bindPort() != 0);
     bindPort = new BindPort(config, tls.server, providers, links);
@@ -139,6 +142,9 @@ public final class Relay implements AutoCloseable {
     if (quic != null && !succeeds) {
       quic.bind();
     }
+    if (vhosts != null) {
+      vhosts.listen(listeners, loops, bindPort);
+    }
     ServerBootstrap server = Network.server().group(loops).childHandler(bindPort);
     ChannelFuture bound = listeners.bind(server, address).awaitUninterruptibly();
     if (!bound.isSuccess()) {
@@ -171,6 +177,9 @@ public final class Relay implements AutoCloseable {
     ports.allow(next.allowPorts());
     links.reconfigure(next);
     bindPort.reconfigure(next);
+    if (vhosts != null) {
+      vhosts.reconfigure(next);
+    }
     warnIfOpen();
     if (next.transport().sessions().memoryMB() != atStart.transport().sessions().memoryMB()) {
       log.warn("transport.memoryMB has changed, and needs a restart");
@@ -251,6 +260,9 @@ public final class Relay implements AutoCloseable {
     stopAccepting(logins);
     if (quic != null) {
       quic.stopAccepting();
+    }
+    if (vhosts != null) {
+      vhosts.listening().forEach(Relay::stopAccepting);
     }
     listeners.closeUnclaimed();
     links.drain(cause);

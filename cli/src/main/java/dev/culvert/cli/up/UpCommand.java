@@ -242,7 +242,8 @@ public final class UpCommand implements Callable<Integer> {
         base.guard(),
         base.control(),
         base.quic(),
-        base.udpPacketSize());
+        base.udpPacketSize(),
+        base.vhost());
   }
 
   private void refuseConflicts(RelayConfig config) {

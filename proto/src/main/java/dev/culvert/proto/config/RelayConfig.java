@@ -31,7 +31,8 @@ public record RelayConfig(
     GuardConfig guard,
     ControlConfig control,
     QuicConfig quic,
-    int udpPacketSize) {
+    int udpPacketSize,
+    VhostConfig vhost) {
 
   /** The {@code transport} table. */
   public record Transport(
@@ -104,6 +105,7 @@ public record RelayConfig(
         GuardConfig.read(root.table("guard")),
         ControlConfig.read(root.table("control"), auth),
         QuicConfig.ofRelay(root),
-        root.get("udpPacketSize").integer(1500, 1, 65_535));
+        root.get("udpPacketSize").integer(1500, 1, 65_535),
+        VhostConfig.read(root));
   }
 }

@@ -53,16 +53,9 @@ final class Unsupported {
 
   static void inRelay(Table root) {
     Unsupported keys = inEitherEnd(root);
-    keys.refuse("http proxies", "vhostHTTPPort");
-    keys.refuse("https proxies", "vhostHTTPSPort");
-    keys.refuse("tcpmux proxies", "tcpmuxHTTPConnectPort");
     keys.refuse("the SSH gateway", "sshTunnelGateway.bindPort");
 
     keys.refuse("server plugins", "httpPlugins");
-    keys.tune("http proxies", "vhostHTTPTimeout", 60);
-    keys.tune("http proxies", "custom404Page", "");
-    keys.tune("http proxies", "subDomainHost", "");
-    keys.tune("tcpmux proxies", "tcpmuxPassthrough", false);
     keys.tune("xtcp proxies", "natholeAnalysisDataReserveHours", 168);
     keys.tune("the SSH gateway", "sshTunnelGateway.privateKeyFile", "");
     keys.tune("the SSH gateway", "sshTunnelGateway.autoGenPrivateKeyPath", "./.autogen_ssh_key");

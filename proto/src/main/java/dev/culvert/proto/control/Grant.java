@@ -2,17 +2,35 @@ package dev.culvert.proto.control;
 
 import dev.culvert.proto.config.Secret;
 import java.util.List;
+import java.util.Locale;
 
 /**
  * What a relay knows of a provider.
  *
  * @param id never reused, unlike the name
  * @param linkTokens none if the provider is suspended or deleted
+ * @param domains what its virtual hosts may claim, beside the hostnames of its tunnels
  */
 public record Grant(
-    long id, String provider, List<LinkToken> linkTokens, List<Tunnel> tunnels, Limits limits) {
+    long id,
+    String provider,
+    List<LinkToken> linkTokens,
+    List<Tunnel> tunnels,
+    Limits limits,
+    List<String> domains) {
+  public Grant(
+      long id, String provider, List<LinkToken> linkTokens, List<Tunnel> tunnels, Limits limits) {
+    this(id, provider, linkTokens, tunnels, limits, List.of());
+  }
+
   public Grant(long id, String provider, List<LinkToken> linkTokens, List<Tunnel> tunnels) {
     this(id, provider, linkTokens, tunnels, Limits.NONE);
+  }
+
+  /** A domain as it is compared: without case or trailing dot. */
+  public static String canonical(String domain) {
+    String lower = domain.toLowerCase(Locale.ROOT);
+    return lower.endsWith(".") ? lower.substring(0, lower.length() - 1) : lower;
   }
 
   /**

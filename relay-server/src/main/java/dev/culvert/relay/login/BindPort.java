@@ -12,12 +12,19 @@ import io.netty.channel.ChannelInitializer;
 
 /** Receives the sockets of the bind port, and holds what they have in common. */
 public final class BindPort extends ChannelInitializer<Channel> {
+  /** Something else that has users on this port. */
+  public interface Sharer {
+    /** Keeps the socket, or runs {@code asClient} and leaves all its bytes to what that adds. */
+    void sort(Channel socket, Endpoints ends, Runnable asClient);
+  }
+
   volatile RelayConfig config;
   final ServerTls tls;
   final Providers providers;
   final Links links;
   final Strangers strangers = new Strangers();
   final ThrottledLog refusals = ThrottledLog.of(BindPort.class);
+  private volatile Sharer sharer = (socket, ends, asClient) -> asClient.run();
 
   public BindPort(RelayConfig config, ServerTls tls, Providers providers, Links links) {
     this.providers = providers;
@@ -31,6 +38,10 @@ public final class BindPort extends ChannelInitializer<Channel> {
     config = next;
   }
 
+  public void shareWith(Sharer other) {
+    sharer = other;
+  }
+
   @Override
   protected void initChannel(Channel socket) {
     Network.tune(socket);
@@ -39,7 +50,7 @@ public final class BindPort extends ChannelInitializer<Channel> {
         socket,
         config.guard().trustedBalancers(),
         ends -> {
-          socket.pipeline().addLast(new Gate(this, socket, ends));
+          sharer.sort(socket, ends, () -> socket.pipeline().addLast(new Gate(this, socket, ends)));
           socket.config().setAutoRead(true);
         });
   }

@@ -6,6 +6,7 @@ import dev.culvert.proto.control.Grant;
 import dev.culvert.proto.net.Throttle;
 import dev.culvert.proto.wire.Message;
 import java.util.Collection;
+import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -37,6 +38,8 @@ public final class Provider {
   private volatile Message.@Nullable Region region;
   private volatile List<Key> keys = List.of();
   private volatile Map<Integer, Account> byPort = Map.of();
+  private volatile Map<String, Account> byName = Map.of();
+  private Map<String, Account> domains = Map.of();
 
   Provider(Grant grant, Ledger ledger, boolean confined) {
     this.id = grant.id();
@@ -92,6 +95,11 @@ public final class Provider {
     return confined ? byPort.get(port) : anyAccount;
   }
 
+  /** The account of a canonical domain, or null if the provider may not claim it. */
+  public @Nullable Account accountNamed(String domain) {
+    return confined ? byName.get(domain) : anyAccount;
+  }
+
   public Collection<Account> tunnels() {
     return byPort.values();
   }
@@ -141,6 +149,7 @@ public final class Provider {
         .filter(account -> accounts.get(account.tunnel().remotePort()) != account)
         .forEach(Account::revoke);
     byPort = accounts;
+    updateNames(grant);
     limits = grant.limits();
     throttle.setRate(grant.limits().bytesPerSecond());
     quota.update(grant.limits());
@@ -154,5 +163,30 @@ public final class Provider {
   void update(Message.@Nullable Region next) {
     region = next;
     holders.forEach(Holder::onGrantChanged);
+  }
+
+  /** Each domain has an account of its own, so that losing it ends its sessions and no others. */
+  private void updateNames(Grant grant) {
+    Map<String, Account> granted = new HashMap<>();
+    for (String domain : grant.domains()) {
+      granted.computeIfAbsent(
+          Grant.canonical(domain),
+          name -> domains.getOrDefault(name, new Account(this, Account.NO_TUNNEL, ledger)));
+    }
+    domains.forEach(
+        (name, account) -> {
+          if (!granted.containsKey(name)) {
+            account.revoke();
+          }
+        });
+    domains = granted;
+    Map<String, Account> names = new HashMap<>(granted);
+    // A VM's services share its hostname, which counts against the oldest of their tunnels.
+    byPort.values().stream()
+        .filter(account -> !account.tunnel().hostname().isEmpty())
+        .sorted(Comparator.comparingLong(account -> account.tunnel().id()))
+        .forEach(
+            account -> names.putIfAbsent(Grant.canonical(account.tunnel().hostname()), account));
+    byName = names;
   }
 }

@@ -1,0 +1,122 @@
+package dev.culvert.relay.vhost;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
+import io.netty.handler.codec.http.HttpDecoderConfig;
+import io.netty.handler.codec.http.HttpMessage;
+import io.netty.handler.codec.http.HttpObject;
+import io.netty.handler.codec.http.HttpRequestDecoder;
+import io.netty.handler.codec.http.HttpResponse;
+import io.netty.handler.codec.http.HttpResponseDecoder;
+import io.netty.util.ReferenceCountUtil;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.function.Consumer;
+import java.util.function.Predicate;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Drives Netty's HTTP decoders a step at a time. In a pipeline they would read ahead; here what
+ * follows a message stays in its connection, to wait its turn or to be relayed raw.
+ */
+final class HttpReader {
+  static final int LONGEST_LINE = 16 * 1024;
+  static final int MOST_HEADER_BYTES = 32 * 1024;
+
+  private static final HttpDecoderConfig BOUNDS =
+      new HttpDecoderConfig()
+          .setMaxInitialLineLength(LONGEST_LINE)
+          .setMaxHeaderSize(MOST_HEADER_BYTES)
+          .setMaxChunkSize(Integer.MAX_VALUE);
+
+  private interface Decoder {
+    void step(ByteBuf data, List<Object> out) throws Exception;
+  }
+
+  private final Decoder decoder;
+  private final List<Object> parts = new ArrayList<>(2);
+  private @Nullable ByteBuf partialLine; // on the heap, so it needs no release
+
+  private HttpReader(Decoder decoder) {
+    this.decoder = decoder;
+  }
+
+  static HttpReader ofRequests() {
+    return new HttpReader(new Requests());
+  }
+
+  /** {@code bodiless} tells of a response whether the request for it rules a body out. */
+  static HttpReader ofResponses(Predicate<HttpResponse> bodiless) {
+    return new HttpReader(new Responses(bodiless));
+  }
+
+  /**
+   * Reads some of {@code data}, never past the end of a head or a message, and lends what that
+   * completes to {@code sink}. Bad input comes as a part whose decoder result is a failure.
+   */
+  void read(ByteBuf data, Consumer<HttpObject> sink) throws IOException {
+    try {
+      ByteBuf line = partialLine;
+      if (line == null) {
+        partialLine = advance(data) ? null : Unpooled.buffer().writeBytes(data);
+      } else {
+        int end = data.bytesBefore((byte) '\n');
+        line.writeBytes(data, end < 0 ? data.readableBytes() : end + 1);
+        advance(line);
+        partialLine = line.isReadable() ? line.discardReadBytes() : null;
+      }
+      for (Object part : parts) {
+        sink.accept((HttpObject) part);
+      }
+    } finally {
+      parts.forEach(ReferenceCountUtil::release);
+      parts.clear();
+    }
+  }
+
+  private boolean advance(ByteBuf data) throws IOException {
+    int before = data.readerIndex();
+    try {
+      decoder.step(data, parts);
+    } catch (Exception e) {
+      throw new IOException("malformed HTTP", e);
+    }
+    return data.readerIndex() != before;
+  }
+
+  private static final class Requests extends HttpRequestDecoder implements Decoder {
+    Requests() {
+      super(BOUNDS);
+    }
+
+    @Override
+    public void step(ByteBuf data, List<Object> out) throws Exception {
+      decode(null, data, out);
+    }
+
+    @Override
+    protected void handleTransferEncodingChunkedWithContentLength(HttpMessage message) {
+      throw new IllegalArgumentException("both Transfer-Encoding and Content-Length");
+    }
+  }
+
+  private static final class Responses extends HttpResponseDecoder implements Decoder {
+    private final Predicate<HttpResponse> bodiless;
+
+    Responses(Predicate<HttpResponse> bodiless) {
+      super(BOUNDS);
+      this.bodiless = bodiless;
+    }
+
+    @Override
+    public void step(ByteBuf data, List<Object> out) throws Exception {
+      decode(null, data, out);
+    }
+
+    @Override
+    protected boolean isContentAlwaysEmpty(HttpMessage message) {
+      return bodiless.test((HttpResponse) message);
+    }
+  }
+}

@@ -1,0 +1,424 @@
+package dev.culvert.relay.vhost;
+
+import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Endpoints;
+import dev.culvert.proto.net.Network;
+import dev.culvert.proto.net.SocketConnection;
+import dev.culvert.proto.net.Watchdog;
+import io.netty.buffer.ByteBuf;
+import io.netty.channel.Channel;
+import io.netty.handler.codec.TooLongFrameException;
+import io.netty.handler.codec.http.HttpContent;
+import io.netty.handler.codec.http.HttpHeaderNames;
+import io.netty.handler.codec.http.HttpMethod;
+import io.netty.handler.codec.http.HttpObject;
+import io.netty.handler.codec.http.HttpRequest;
+import io.netty.handler.codec.http.HttpResponse;
+import io.netty.handler.codec.http.HttpResponseStatus;
+import io.netty.handler.codec.http.HttpUtil;
+import io.netty.handler.codec.http.HttpVersion;
+import io.netty.handler.codec.http.LastHttpContent;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One user's connection to the http port, which carries one exchange at a time. It keeps a work
+ * connection for each site that it asks for, and no other user's bytes ever enter those.
+ */
+final class HttpUser implements Connection.Listener {
+  private static final Duration IDLE = Duration.ofSeconds(60);
+  private static final int MOST_UPSTREAMS = 8;
+  private static final Set<HttpMethod> REPEATABLE =
+      Set.of(HttpMethod.GET, HttpMethod.HEAD, HttpMethod.OPTIONS);
+
+  private final SocketConnection user;
+  private final Endpoints ends;
+  private final String userIp;
+  private final Routes routes;
+  private final byte[] notFoundPage;
+  private final HttpReader requests = HttpReader.ofRequests();
+  private final Map<Site, Upstream> upstreams = new LinkedHashMap<>();
+  private final Watchdog idle;
+  private final Watchdog unanswered;
+  private @Nullable Exchange exchange;
+
+  HttpUser(Channel socket, Endpoints ends, Routes routes, Duration timeout, byte[] notFoundPage) {
+    this.user = new SocketConnection(socket);
+    this.ends = ends;
+    this.userIp = Network.ip(ends.from());
+    this.routes = routes;
+    this.notFoundPage = notFoundPage;
+    idle = new Watchdog(user.loop(), IDLE, this::checkIdle);
+    unanswered = new Watchdog(user.loop(), timeout, this::checkAnswered);
+  }
+
+  void start() {
+    idle.start();
+    unanswered.start();
+    user.listen(this);
+  }
+
+  @Override
+  public void onData(ByteBuf data) throws IOException {
+    Exchange now = exchange;
+    if (now != null && now.raw) {
+      now.upstream.service.write(data.readRetainedSlice(data.readableBytes()));
+    } else if (now == null ? user.writable() : !now.sent) {
+      requests.read(data, this::onRequestPart);
+    } else {
+      user.pause(); // a pipelined request waits its turn
+    }
+    if (exchange != null && !exchange.upstream.service.writable()) {
+      onReadComplete();
+    }
+  }
+
+  @Override
+  public void onReadComplete() {
+    if (exchange != null) {
+      push(user, exchange.upstream.service);
+    }
+  }
+
+  @Override
+  public void onWritable() {
+    if (exchange == null) {
+      user.resume();
+    } else {
+      exchange.upstream.service.resume();
+    }
+  }
+
+  @Override
+  public void onEnd(@Nullable Throwable failure) {
+    if (failure != null || exchange == null || !exchange.sent) {
+      close();
+    } else if (exchange.raw) {
+      exchange.upstream.service.finish();
+    } else {
+      exchange.keepAlive = false;
+    }
+  }
+
+  @Override
+  public void onGone() {
+    close();
+  }
+
+  private void onRequestPart(HttpObject part) {
+    if (user.isClosed()) {
+      return;
+    }
+    if (part instanceof HttpRequest request) {
+      begin(request);
+    } else if (part.decoderResult().isFailure()) {
+      refuse(Heads.answer(HttpResponseStatus.BAD_REQUEST));
+    } else if (exchange != null) {
+      exchange.send((HttpContent) part);
+    }
+  }
+
+  private void begin(HttpRequest request) {
+    Lobby.leave(user.channel());
+    Target target = Target.of(request);
+    if (target == null) {
+      refuse(
+          Heads.answer(
+              request.decoderResult().cause() instanceof TooLongFrameException
+                  ? HttpResponseStatus.REQUEST_HEADER_FIELDS_TOO_LARGE
+                  : HttpResponseStatus.BAD_REQUEST));
+      return;
+    }
+    Site site = routes.find(target.host(), target.path(), target.user());
+    if (site == null) {
+      refuseAsNotFound(request.method());
+    } else if (!site.admits(target.credentials().reveal())) {
+      refuse(Heads.challenge(target));
+    } else {
+      exchange = new Exchange(request, target, site);
+      exchange.sendHead();
+    }
+  }
+
+  private Upstream upstreamTo(Site site) {
+    Upstream upstream = upstreams.get(site);
+    if (upstream == null) {
+      if (upstreams.size() == MOST_UPSTREAMS) {
+        upstreams.values().iterator().next().drop();
+      }
+      upstream = new Upstream(site);
+      upstreams.put(site, upstream);
+    }
+    return upstream;
+  }
+
+  private void checkIdle() {
+    if (exchange == null) {
+      close();
+    } else {
+      idle.start();
+    }
+  }
+
+  private void checkAnswered() {
+    if (exchange != null && !exchange.answered) {
+      refuse(Heads.answer(HttpResponseStatus.GATEWAY_TIMEOUT));
+    } else {
+      unanswered.start();
+    }
+  }
+
+  /** As in frp, a service that fails looks the same as one that does not exist. */
+  private void refuseAsNotFound(HttpMethod method) {
+    ByteBuf answer =
+        Heads.answer(HttpResponseStatus.NOT_FOUND, "Content-Type: text/html\r\n", notFoundPage);
+    int unwanted = method.equals(HttpMethod.HEAD) ? notFoundPage.length : 0;
+    refuse(answer.writerIndex(answer.writerIndex() - unwanted));
+  }
+
+  private void refuse(ByteBuf answer) {
+    if (exchange != null && exchange.answered) {
+      answer.release();
+    } else {
+      user.write(answer);
+    }
+    close();
+  }
+
+  private void close() {
+    exchange = null;
+    idle.stop();
+    unanswered.stop();
+    List.copyOf(upstreams.values()).forEach(Upstream::drop);
+    user.close();
+  }
+
+  private static void push(Connection source, Connection sink) {
+    sink.flush();
+    if (!sink.writable()) {
+      source.pause();
+    }
+  }
+
+  /** A request and its response. */
+  private final class Exchange {
+    private final HttpMethod method;
+    private final boolean modern;
+    private final boolean upgrade;
+    private final boolean chunkedIn;
+    private final String head;
+    private Upstream upstream;
+    private boolean keepAlive;
+    private boolean repeatable;
+    private boolean sent; // the whole request
+    private boolean answered; // with the head of the final response
+    private boolean chunkedOut;
+    private boolean endsAtClose;
+    private boolean reusable;
+    private boolean raw;
+
+    Exchange(HttpRequest request, Target target, Site site) {
+      method = request.method();
+      modern = request.protocolVersion().equals(HttpVersion.HTTP_1_1);
+      upgrade = Heads.asksToUpgrade(request);
+      chunkedIn = HttpUtil.isTransferEncodingChunked(request);
+      keepAlive = HttpUtil.isKeepAlive(request);
+      // A service may close an idle connection just as the next request sets out.
+      repeatable =
+          upstreams.containsKey(site) && REPEATABLE.contains(method) && !Heads.hasBody(request);
+      head = Heads.inward(request, target, site.proxy, userIp);
+      upstream = upstreamTo(site);
+    }
+
+    void sendHead() {
+      unanswered.feed();
+      upstream.service.write(Heads.bytes(head));
+      upstream.service.listen(upstream);
+    }
+
+    void send(HttpContent piece) {
+      unanswered.feed();
+      Heads.writeBody(upstream.service, piece, chunkedIn);
+      sent = piece instanceof LastHttpContent;
+    }
+
+    boolean switches(HttpResponse response) {
+      int code = response.status().code();
+      return method.equals(HttpMethod.CONNECT) ? code / 100 == 2 : code == 101;
+    }
+
+    boolean isBodiless(HttpResponse response) {
+      int code = response.status().code();
+      return code < 200
+          || code == 204
+          || code == 304
+          || method.equals(HttpMethod.HEAD)
+          || switches(response);
+    }
+
+    void onResponsePart(HttpObject part) {
+      repeatable = false;
+      if (part.decoderResult().isFailure()) {
+        refuseAsNotFound(method);
+      } else if (part instanceof HttpResponse response) {
+        onResponse(response);
+      } else if (answered && !raw) {
+        Heads.writeBody(user, (HttpContent) part, chunkedOut);
+        upstream.finished = part instanceof LastHttpContent;
+      }
+    }
+
+    private void onResponse(HttpResponse response) {
+      boolean maySwitch = sent && (upgrade || method.equals(HttpMethod.CONNECT));
+      if (!Heads.isPlainlyFramed(response) || (switches(response) && !maySwitch)) {
+        refuseAsNotFound(method);
+      } else if (switches(response)) {
+        answered = true;
+        raw = true;
+        Heads.apply(upstream.site.proxy.responseHeaders(), response.headers());
+        user.write(Heads.outward(response));
+        user.resume();
+      } else if (response.status().code() >= 200) {
+        answer(response);
+      } else if (modern) {
+        user.write(Heads.outward(response));
+      }
+    }
+
+    private void answer(HttpResponse response) {
+      answered = true;
+      boolean unsized =
+          !isBodiless(response) && !response.headers().contains(HttpHeaderNames.CONTENT_LENGTH);
+      endsAtClose = unsized && !HttpUtil.isTransferEncodingChunked(response);
+      reusable = !endsAtClose && HttpUtil.isKeepAlive(response);
+      chunkedOut = unsized && modern;
+      keepAlive &= sent && (modern || !unsized);
+      Heads.stripHop(response);
+      Heads.apply(upstream.site.proxy.responseHeaders(), response.headers());
+      if (chunkedOut) {
+        response.headers().set("Transfer-Encoding", "chunked");
+      }
+      if (!keepAlive || !modern) {
+        response.headers().set("Connection", keepAlive ? "keep-alive" : "close");
+      }
+      user.write(Heads.outward(response));
+    }
+
+    void onServiceEnd(@Nullable Throwable failure) {
+      if (repeatable) {
+        repeatable = false;
+        upstream = upstreamTo(upstream.site);
+        sendHead();
+        upstream.service.flush();
+      } else if (endsAtClose && failure == null) {
+        Heads.writeBody(user, LastHttpContent.EMPTY_LAST_CONTENT, chunkedOut);
+        complete();
+      } else {
+        refuseAsNotFound(method);
+      }
+    }
+
+    void complete() {
+      if (!keepAlive) {
+        close();
+        return;
+      }
+      exchange = null;
+      if (!reusable) {
+        upstream.drop();
+      }
+      idle.feed();
+      user.flush();
+      user.resume();
+    }
+  }
+
+  /** A work connection to one site. */
+  private final class Upstream implements Connection.Listener {
+    private final Site site;
+    private final Connection service;
+    private final HttpReader responses =
+        HttpReader.ofResponses(response -> exchange != null && exchange.isBodiless(response));
+    private final Runnable onSiteClosed = this::retireSoon;
+    private boolean finished; // the response in hand
+
+    Upstream(Site site) {
+      this.site = site;
+      service = site.link.dial(site.proxy, site.account, ends, user.loop());
+      site.watch(onSiteClosed);
+    }
+
+    @Override
+    public void onData(ByteBuf data) throws IOException {
+      Exchange now = current();
+      if (now == null) {
+        drop(); // nobody asked
+      } else if (now.raw) {
+        user.write(data.readRetainedSlice(data.readableBytes()));
+      } else {
+        responses.read(data, now::onResponsePart);
+        if (finished) {
+          finished = false;
+          now.reusable &= !data.isReadable();
+          now.complete();
+        }
+      }
+      if (!user.writable()) {
+        onReadComplete();
+      }
+    }
+
+    @Override
+    public void onReadComplete() {
+      if (current() != null) {
+        push(service, user);
+      }
+    }
+
+    @Override
+    public void onWritable() {
+      if (current() != null) {
+        user.resume();
+      }
+    }
+
+    @Override
+    public void onEnd(@Nullable Throwable failure) {
+      Exchange now = current();
+      drop();
+      if (now != null) {
+        now.onServiceEnd(failure);
+      }
+    }
+
+    void drop() {
+      upstreams.remove(site, this);
+      site.unwatch(onSiteClosed);
+      service.close();
+    }
+
+    private @Nullable Exchange current() {
+      return exchange != null && exchange.upstream == this ? exchange : null;
+    }
+
+    /** An idle user would hold a drain up, and must dial again to reach our successor. */
+    private void retireSoon() {
+      if (!user.loop().isShuttingDown()) {
+        user.loop().execute(this::retire);
+      }
+    }
+
+    private void retire() {
+      if (exchange == null) {
+        close();
+      } else {
+        exchange.keepAlive = false;
+      }
+    }
+  }
+}
