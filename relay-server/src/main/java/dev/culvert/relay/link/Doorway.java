@@ -9,7 +9,7 @@ import dev.culvert.proto.wire.Message.NewProxy;
 import dev.culvert.relay.guard.Guard;
 import dev.culvert.relay.provider.Account;
 import io.netty.channel.EventLoop;
-import java.nio.channels.SocketChannel;
+import io.netty.channel.socket.SocketChannel;
 import java.util.List;
 
 /** How users get onto a link, from whichever loop they are on. */
