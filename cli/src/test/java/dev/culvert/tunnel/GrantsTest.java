@@ -12,6 +12,8 @@ import dev.culvert.relay.control.Control;
 import dev.culvert.relay.web.RelayWeb;
 import dev.culvert.testing.Eventually;
 import dev.culvert.testing.Ports;
+import dev.culvert.testing.Program;
+import dev.culvert.testing.Tools;
 import dev.culvert.testing.User;
 import dev.culvert.tunnel.Installation.Tenant;
 import java.io.IOException;
@@ -59,6 +61,24 @@ class GrantsTest {
     Eventually.holds(() -> assertThat(Ports.isListening(port)).isFalse());
     first.assertEcho(100);
     site.session(site.tunnel("acme", "second", ""));
+  }
+
+  @Test
+  void overQuicAClientChecksTheRelayAndFrpcNeedsNoProofOfWork() throws IOException {
+    String quic = "transport.protocol = 'quic'\n";
+    site.relay("quicBindPort = " + rig.bindPort);
+    site.follow(acme, quic);
+    site.session(acme.port());
+
+    Tenant stock = site.tenant("stock");
+    String text =
+        "serverAddr = '127.0.0.1'\nserverPort = %d\nauth.token = '%s'\n"
+            .formatted(rig.bindPort, stock.linkToken());
+    Path file =
+        Files.writeString(
+            site.folder.resolve("frpc.toml"), text + quic + rig.proxy("vm", stock.port()));
+    rig.own(Program.start(Tools.require("frpc"), "-c", file));
+    site.session(stock.port());
   }
 
   @Test

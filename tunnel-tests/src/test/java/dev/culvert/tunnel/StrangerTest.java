@@ -41,7 +41,9 @@ class StrangerTest {
             .mapToObj(i -> "00010001%08x00000000".formatted(2 * i + 1))
             .collect(Collectors.joining());
     return Stream.of(
-        Arguments.of(hex("GET / HTTP/1.1\r\nHost: x\r\n\r\n"), "not a yamux frame"),
+        Arguments.of(hex("GET / HTTP/1.1\r\nHost: x\r\n\r\n"), "not for /~!frp"),
+        Arguments.of(hex("GET /~!frp HTTP/1.1\r\nHost: x\r\n\r\n"), "not a WebSocket request"),
+        Arguments.of(hex("SSH-2.0-OpenSSH\r\n"), "not a yamux frame"),
         Arguments.of("16" + hex("this is no handshake"), "does not speak TLS"),
         Arguments.of(streams, "too many streams"),
         Arguments.of("000200000000000000000000".repeat(6000), "bytes before a login"),

@@ -1,10 +1,15 @@
 package dev.culvert.tunnel;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.catchThrowable;
 
 import dev.culvert.client.Client;
+import dev.culvert.client.dial.Dialer;
+import dev.culvert.client.dial.RelayDialer;
+import dev.culvert.proto.config.ClientConfig;
+import dev.culvert.proto.net.Network;
 import dev.culvert.proto.tls.Identity;
 import dev.culvert.testing.Eventually;
 import dev.culvert.testing.Ports;
@@ -12,6 +17,8 @@ import dev.culvert.testing.Program;
 import dev.culvert.testing.Service;
 import dev.culvert.testing.Tools;
 import dev.culvert.testing.User;
+import io.netty.buffer.Unpooled;
+import io.netty.channel.EventLoopGroup;
 import java.io.DataInputStream;
 import java.io.IOException;
 import java.math.BigInteger;
@@ -26,6 +33,7 @@ import java.security.KeyPair;
 import java.util.Base64;
 import java.util.HexFormat;
 import java.util.List;
+import java.util.stream.IntStream;
 import org.bouncycastle.asn1.ASN1UTCTime;
 import org.bouncycastle.asn1.x500.X500Name;
 import org.bouncycastle.asn1.x509.Time;
@@ -67,6 +75,24 @@ class TransportTest {
     }
     assertThat(User.hears(Rig.running(client, "brief"))).isEqualTo("goodbye");
     Eventually.holds(() -> assertThat(rig.echo.openConnections()).isZero());
+  }
+
+  @Test
+  void aQuicStrangerMayOpenOnlyAFewStreams() throws Exception {
+    relay("");
+    EventLoopGroup loops = Network.loops("stranger", 1);
+    rig.own(() -> loops.shutdownGracefully(0, 5, SECONDS).sync());
+    ClientConfig config = rig.config(rig.bindPort, QUIC);
+    RelayDialer many =
+        new RelayDialer(config, rig.own(new Dialer(loops.next())), RelayDialer.tlsFor(config));
+
+    loops.execute(() -> IntStream.range(0, 5).forEach(i -> say(many, "o")));
+
+    assertThat(rig.logs.awaitLine("refused 127.0.0.1:")).contains("too many streams");
+  }
+
+  private static void say(RelayDialer relay, String text) {
+    relay.dial().thenAccept(stream -> stream.write(Unpooled.copiedBuffer(text, UTF_8)));
   }
 
   @Test
