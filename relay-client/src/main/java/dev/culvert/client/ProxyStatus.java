@@ -16,6 +16,7 @@ public record ProxyStatus(
     NEW,
     WAIT_START,
     START_ERROR,
+    CHECK_FAILED,
     RUNNING;
 
     @Override

@@ -6,8 +6,10 @@ import org.jspecify.annotations.Nullable;
 /** The {@code certFile} and {@code keyFile} of a {@code tls} table: both, or neither. */
 record KeyPairFiles(@Nullable Path certFile, @Nullable Path keyFile) {
   static KeyPairFiles read(Table tls) {
-    Value cert = tls.get("certFile");
-    Value key = tls.get("keyFile");
+    return read(tls.get("certFile"), tls.get("keyFile"));
+  }
+
+  static KeyPairFiles read(Value cert, Value key) {
     KeyPairFiles files = new KeyPairFiles(cert.file(), key.file());
     if (cert.isSet() && !key.isSet()) {
       cert.error("needs its private key: set " + key.name() + " too");

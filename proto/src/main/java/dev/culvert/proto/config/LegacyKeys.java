@@ -114,7 +114,18 @@ final class LegacyKeys {
       health_check_timeout_s healthCheck.timeoutSeconds
       health_check_max_failed healthCheck.maxFailed
       plugin plugin.type
-      plugin_ plugin
+      plugin_local_addr plugin.localAddr
+      plugin_host_header_rewrite plugin.hostHeaderRewrite
+      plugin_header_ plugin.requestHeaders.set
+      plugin_crt_path plugin.crtPath
+      plugin_key_path plugin.keyPath
+      plugin_http_user plugin.httpUser
+      plugin_http_passwd plugin.httpPassword
+      plugin_user plugin.username
+      plugin_passwd plugin.password
+      plugin_local_path plugin.localPath
+      plugin_strip_prefix plugin.stripPrefix
+      plugin_unix_path plugin.unixPath
       custom_domains customDomains
       subdomain subdomain
       locations locations

@@ -5,6 +5,7 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.regex.Pattern;
+import org.jspecify.annotations.Nullable;
 
 /**
  * One entry of {@code proxies}. A reload leaves a proxy alone while its record stays equal.
@@ -27,7 +28,9 @@ public record ProxyConfig(
     Secret secretKey,
     List<String> allowUsers,
     String group,
-    Secret groupKey) {
+    Secret groupKey,
+    @Nullable PluginConfig plugin,
+    @Nullable HealthCheckConfig healthCheck) {
 
   /** What is done to a session's bytes between the client and the relay. */
   public record Transport(
@@ -57,7 +60,9 @@ public record ProxyConfig(
         new Secret(""),
         List.of(),
         "",
-        new Secret(""));
+        new Secret(""),
+        null,
+        null);
   }
 
   static ProxyConfig read(String name, Table proxy) {
@@ -68,7 +73,7 @@ public record ProxyConfig(
     }
     String kind = type.text().toLowerCase(Locale.ROOT);
     Value localPort = proxy.get("localPort");
-    if (!localPort.isSet()) {
+    if (!localPort.isSet() && !proxy.get("plugin.type").isSet()) {
       localPort.warn("is missing, so every session of " + name + " will fail");
     }
     return new ProxyConfig(
@@ -89,7 +94,9 @@ public record ProxyConfig(
         proxy.get("secretKey").secret(),
         proxy.get("allowUsers").list().stream().map(Value::text).toList(),
         proxy.get("loadBalancer.group").text(),
-        proxy.get("loadBalancer.groupKey").secret());
+        proxy.get("loadBalancer.groupKey").secret(),
+        PluginConfig.read(proxy),
+        HealthCheckConfig.read(proxy));
   }
 
   private static String bandwidth(Value limit) {

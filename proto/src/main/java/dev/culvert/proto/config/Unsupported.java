@@ -103,7 +103,6 @@ final class Unsupported {
   }
 
   static void inProxy(Table proxy) {
-    Unsupported keys = new Unsupported(proxy);
     Value typeKey = proxy.get("type");
     String type = typeKey.oneOf("tcp", KEYS_BY_TYPE.keySet().stream().sorted().toList());
     if (type.equals("xtcp")) {
@@ -118,15 +117,6 @@ final class Unsupported {
         value.stray("does not apply to a " + type + " proxy: remove it");
       }
     }
-    keys.refuse("client plugins", "plugin");
-
-    keys.refuse("health checks", "healthCheck.type");
-
-    keys.tune("health checks", "healthCheck.intervalSeconds", 10);
-    keys.tune("health checks", "healthCheck.timeoutSeconds", 3);
-    keys.tune("health checks", "healthCheck.maxFailed", 1);
-    keys.tune("health checks", "healthCheck.path", "");
-    keys.tune("health checks", "healthCheck.httpHeaders", "");
   }
 
   private void refuse(String feature, String key) {

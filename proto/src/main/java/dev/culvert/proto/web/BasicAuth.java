@@ -7,18 +7,18 @@ import java.util.Base64;
 import org.jspecify.annotations.Nullable;
 
 /** HTTP basic authentication. As in frp, it is on when either the user or the password is set. */
-final class BasicAuth {
+public final class BasicAuth {
   private static final String SCHEME = "Basic ";
 
   private final boolean required;
   private final byte[] expected;
 
-  BasicAuth(String user, String password) {
+  public BasicAuth(String user, String password) {
     required = !user.isEmpty() || !password.isEmpty();
     expected = (user + ":" + password).getBytes(UTF_8);
   }
 
-  boolean admits(@Nullable String authorization) {
+  public boolean admits(@Nullable String authorization) {
     if (!required) {
       return true;
     }

@@ -118,7 +118,9 @@ class FormatsTest {
                 new Secret(""),
                 List.of(),
                 "",
-                new Secret("")),
+                new Secret(""),
+                null,
+                null),
             new ProxyConfig(
                 "web",
                 "tcp",
@@ -133,7 +135,9 @@ class FormatsTest {
                 new Secret(""),
                 List.of(),
                 "",
-                new Secret("")));
+                new Secret(""),
+                null,
+                null));
     assertThat(client).isEqualTo(ClientConfig.parse(Samples.text("client.toml")));
   }
 

@@ -5,11 +5,14 @@ import static java.util.concurrent.TimeUnit.NANOSECONDS;
 import dev.culvert.client.ProxyStatus;
 import dev.culvert.client.ProxyStatus.Phase;
 import dev.culvert.client.dial.Dialer;
+import dev.culvert.client.health.HealthCheck;
 import dev.culvert.proto.cipher.Token;
 import dev.culvert.proto.config.ClientConfig;
+import dev.culvert.proto.config.HealthCheckConfig;
 import dev.culvert.proto.config.ProxyConfig;
 import dev.culvert.proto.log.ThrottledLog;
 import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Network;
 import dev.culvert.proto.net.Splice;
 import dev.culvert.proto.net.Subnet;
 import dev.culvert.proto.net.Throttle;
@@ -20,6 +23,7 @@ import dev.culvert.proto.wire.Message.NewProxyResp;
 import dev.culvert.proto.wire.Message.StartWorkConn;
 import io.netty.channel.EventLoop;
 import io.netty.util.NetUtil;
+import java.io.IOException;
 import java.net.InetAddress;
 import java.time.Duration;
 import java.util.Comparator;
@@ -129,17 +133,18 @@ public final class Proxies {
   /** Registers nothing more, but still serves the users that are on their way. */
   public void freeze() {
     relay = null;
-    byWireName.values().forEach(Entry::reset);
+    byWireName.values().forEach(Entry::suspend);
   }
 
   public void detach() {
     freeze();
+    byWireName.values().forEach(Entry::closeService);
     byWireName.values().removeIf(entry -> entry.followed);
   }
 
   public void onAnswer(NewProxyResp answer) {
     Entry entry = byWireName.get(answer.proxyName());
-    if (entry != null && !entry.barred) {
+    if (entry != null && entry.isOffered()) {
       entry.onAnswer(answer);
     }
   }
@@ -147,16 +152,16 @@ public final class Proxies {
   /** Takes a work connection that has a user, and joins it to the local service. */
   public void serve(StartWorkConn start, Connection work, Token token, Splice.Terms ofLink) {
     Entry entry = byWireName.get(start.proxyName());
-    if (entry == null || entry.barred) {
+    Service service = entry == null ? null : entry.service;
+    if (entry == null || service == null) {
       work.close();
       return;
     }
     ProxyConfig proxy = entry.config;
     Connection user =
         token.payload(work, proxy.transport().useEncryption(), proxy.transport().useCompression());
-    entry
-        .service()
-        .serve(user, start, new Splice.Terms(ofLink.halfClose(), ofLink.budget(), entry.throttles));
+    service.serve(
+        user, start, new Splice.Terms(ofLink.halfClose(), ofLink.budget(), entry.throttles));
   }
 
   public List<ProxyStatus> status() {
@@ -168,10 +173,8 @@ public final class Proxies {
 
   private void remove(Entry entry) {
     byWireName.remove(entry.wireName());
-    entry.reset();
-    if (entry.service != null) {
-      entry.service.close();
-    }
+    entry.suspend();
+    entry.closeService();
     send(new CloseProxy(entry.wireName()));
   }
 
@@ -191,6 +194,7 @@ public final class Proxies {
     private String error = "";
     private String remoteAddr = "";
     private @Nullable Future<?> retry;
+    private @Nullable HealthCheck health;
 
     Entry(ProxyConfig config, boolean followed) {
       this.followed = followed;
@@ -205,7 +209,26 @@ public final class Proxies {
     }
 
     void register() {
-      if (relay != null && phase == Phase.NEW) {
+      if (relay == null || barred) {
+        return;
+      }
+      try {
+        if (service == null) {
+          service = Services.of(config, client, dialer);
+        }
+      } catch (IOException e) {
+        onAnswer(new NewProxyResp(wireName(), "", Network.describe(e)));
+        return;
+      }
+      HealthCheckConfig check = config.healthCheck();
+      if (check != null && health == null) {
+        health = new HealthCheck(config, check, loop, dialer, this::onHealthChange);
+        health.start();
+      }
+      if (!isOffered()) {
+        return;
+      }
+      if (phase == Phase.NEW || phase == Phase.CHECK_FAILED) {
         phase = Phase.WAIT_START;
       }
       send(NewProxy.of(wireName(), config));
@@ -241,11 +264,36 @@ public final class Proxies {
       }
     }
 
-    Service service() {
-      if (service == null) {
-        service = Services.of(config, client, dialer);
+    /** Whether the relay should have it. An answer that comes when it should not is out of date. */
+    boolean isOffered() {
+      return service != null && (health == null || health.healthy());
+    }
+
+    void onHealthChange() {
+      if (isOffered()) {
+        register();
+        return;
       }
-      return service;
+      if (phase != Phase.NEW) {
+        send(new CloseProxy(wireName()));
+      }
+      reset();
+      phase = Phase.CHECK_FAILED;
+    }
+
+    void suspend() {
+      reset();
+      if (health != null) {
+        health.close();
+        health = null;
+      }
+    }
+
+    void closeService() {
+      if (service != null) {
+        service.close();
+        service = null;
+      }
     }
 
     String wireName() {

@@ -1,0 +1,69 @@
+package dev.culvert.client.plugin;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNullElse;
+
+import java.io.IOException;
+import java.net.URLConnection;
+import java.net.URLEncoder;
+import java.nio.file.Files;
+import java.nio.file.InvalidPathException;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/** What {@code static_file} may show: the files inside one folder. Every method blocks. */
+final class Folder {
+  private static final int MOST_LISTED = 20_000;
+  private static final Map<String, String> TYPES =
+      Map.of(
+          "css", "text/css",
+          "js", "text/javascript",
+          "mjs", "text/javascript",
+          "json", "application/json",
+          "svg", "image/svg+xml",
+          "wasm", "application/wasm",
+          "webp", "image/webp");
+
+  private Folder() {}
+
+  /** The real path of {@code name}, or null if it is absent or, by dots or links, outside. */
+  static @Nullable Path find(Path folder, String name) {
+    try {
+      Path root = folder.toRealPath();
+      Path named = root.resolve("./" + name).normalize();
+      Path real = named.startsWith(root) ? named.toRealPath() : named;
+      return real.startsWith(root) ? real : null;
+    } catch (IOException | InvalidPathException e) {
+      return null;
+    }
+  }
+
+  static byte[] listing(Path directory) throws IOException {
+    StringBuilder page = new StringBuilder("<!doctype html>\n<meta charset=\"utf-8\">\n<pre>\n");
+    try (Stream<Path> entries = Files.list(directory)) {
+      List<Path> listed = entries.limit(MOST_LISTED).sorted().toList();
+      for (Path entry : listed) {
+        String name = entry.getFileName().toString();
+        String slash = Files.isDirectory(entry) ? "/" : "";
+        page.append(
+            "<a href=\"%s\">%s</a>\n"
+                .formatted(
+                    URLEncoder.encode(name, UTF_8).replace("+", "%20") + slash,
+                    name.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;") + slash));
+      }
+      page.append(listed.size() == MOST_LISTED ? "(the list stops here)\n" : "");
+    }
+    return page.append("</pre>\n").toString().getBytes(UTF_8);
+  }
+
+  static String contentType(String name) {
+    String ending = name.substring(name.lastIndexOf('.') + 1).toLowerCase(Locale.ROOT);
+    String known = URLConnection.guessContentTypeFromName("a." + ending);
+    String type = TYPES.getOrDefault(ending, requireNonNullElse(known, "application/octet-stream"));
+    return type.startsWith("text/") ? type + "; charset=utf-8" : type;
+  }
+}

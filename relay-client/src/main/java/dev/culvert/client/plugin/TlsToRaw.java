@@ -1,0 +1,49 @@
+package dev.culvert.client.plugin;
+
+import dev.culvert.proto.config.PluginConfig;
+import dev.culvert.proto.net.SocketConnection;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ChannelInboundHandlerAdapter;
+import io.netty.handler.ssl.SslHandshakeCompletionEvent;
+
+/** The {@code tls2raw} plugin: dials the local service once the user's handshake has succeeded. */
+final class TlsToRaw extends ChannelInboundHandlerAdapter {
+  private final PluginConfig config;
+  private final Visit visit;
+
+  TlsToRaw(PluginConfig config, Visit visit) {
+    this.config = config;
+    this.visit = visit;
+  }
+
+  @Override
+  public void userEventTriggered(ChannelHandlerContext context, Object event) {
+    if (!(event instanceof SslHandshakeCompletionEvent handshake)) {
+      return;
+    }
+    if (!handshake.isSuccess()) {
+      visit.warn("TLS handshake", handshake.cause());
+      context.close();
+      return;
+    }
+    context.channel().config().setAutoRead(false);
+    SocketConnection user = Visit.raw(context.channel());
+    context.pipeline().remove(this);
+    visit
+        .dial(config.localHost(), config.localPort())
+        .whenComplete(
+            (socket, failure) -> {
+              if (failure == null) {
+                visit.announce(socket);
+                visit.join(user, new SocketConnection(socket));
+              } else {
+                user.abort();
+              }
+            });
+  }
+
+  @Override
+  public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
+    context.close();
+  }
+}
