@@ -7,11 +7,14 @@ import dev.culvert.proto.config.Loaded;
 import dev.culvert.proto.config.WebServerConfig;
 import java.io.IOException;
 import java.io.PrintWriter;
+import java.io.UncheckedIOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
 import java.util.Objects;
 import java.util.concurrent.Callable;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
@@ -34,15 +37,16 @@ import picocli.CommandLine.ScopeType;
     sortOptions = false)
 final class ClientCommand implements Callable<Integer> {
   private static final Path DEFAULT_FILE = Path.of("./frpc.ini");
-  private static final List<String> LACKING =
-      List.of("udp", "http", "https", "tcpmux", "stcp", "sudp", "xtcp", "nathole");
 
   @Mixin private final FrpOptions options = new FrpOptions();
 
   @Mixin private final FollowOptions follow = new FollowOptions();
 
-  @Option(names = "--config_dir", hidden = true, scope = ScopeType.INHERIT)
-  private @Nullable String configDir;
+  @Option(
+      names = "--config_dir",
+      paramLabel = "FOLDER",
+      description = "Run one client for each file under this folder.")
+  private @Nullable Path configDir;
 
   private final PrintWriter out;
 
@@ -53,8 +57,11 @@ final class ClientCommand implements Callable<Integer> {
   static CommandLine create(PrintWriter out) {
     ClientCommand client = new ClientCommand(out);
     CommandLine command = new CommandLine(client);
-    command.addSubcommand("tcp", ProxyCommand.tcp(client::options));
-    LACKING.forEach(name -> command.addSubcommand(name, refusal(name)));
+    for (String type : ProxyCommand.TYPES) {
+      command.addSubcommand(type, ProxyCommand.of(type, client::options));
+    }
+    command.addSubcommand("xtcp", refusal("xtcp"));
+    command.addSubcommand("nathole", refusal("nathole"));
     return command;
   }
 
@@ -65,7 +72,11 @@ final class ClientCommand implements Callable<Integer> {
       return 0;
     }
     Lifetime lifetime = Lifetime.ofProcess();
-    ClientRunner.runFromFile(lifetime, load(), file(), options.strict());
+    if (configDir == null) {
+      ClientRunner.runFromFile(lifetime, file(), options);
+    } else {
+      ClientRunner.runFromFolder(lifetime, filesUnder(configDir), options);
+    }
     return 0;
   }
 
@@ -110,9 +121,20 @@ final class ClientCommand implements Callable<Integer> {
 
   private FrpOptions options() {
     if (configDir != null) {
-      throw Failure.unsupported("--config_dir", "run one client for each file, with -c");
+      throw new Failure("--config_dir only runs clients from files, with no command and no --api");
     }
     return options;
+  }
+
+  private List<Path> filesUnder(Path folder) {
+    if (options.file() != null) {
+      throw new Failure("give --config or --config_dir, not both");
+    }
+    try (Stream<Path> found = Files.walk(folder.toRealPath())) {
+      return found.filter(Files::isRegularFile).sorted().toList();
+    } catch (IOException | UncheckedIOException e) {
+      throw new Failure("--config_dir names " + folder + ", which is missing or cannot be read");
+    }
   }
 
   private Path file() {
@@ -123,7 +145,8 @@ final class ClientCommand implements Callable<Integer> {
   private static CommandSpec refusal(String name) {
     Runnable refuse =
         () -> {
-          throw Failure.unsupported("frpc's " + name + " command", "it has tcp proxies only");
+          throw Failure.unsupported(
+              "frpc's " + name + " command", "it punches no holes, so use stcp");
         };
     CommandSpec command = CommandSpec.wrapWithoutInspection(refuse);
     command.usageMessage().hidden(true).description("Not supported yet.");

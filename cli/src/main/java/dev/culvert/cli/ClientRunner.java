@@ -1,13 +1,18 @@
 package dev.culvert.cli;
 
+import static java.util.Objects.requireNonNullElse;
+
 import dev.culvert.client.Client;
-import dev.culvert.client.admin.AdminApi;
 import dev.culvert.client.admin.Reloader;
 import dev.culvert.proto.config.ClientConfig;
+import dev.culvert.proto.config.ClientFile;
+import dev.culvert.proto.config.ConfigException;
 import dev.culvert.proto.config.Loaded;
-import dev.culvert.proto.web.WebServer;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -17,14 +22,53 @@ final class ClientRunner {
 
   private ClientRunner() {}
 
-  static void runFromFile(Lifetime lifetime, Loaded<ClientConfig> loaded, Path file, boolean strict)
-      throws IOException {
-    try (Client client = create(loaded)) {
-      Reloader reloader = new Reloader(file, System.getenv(), client::reload);
-      AdminApi api = new AdminApi(client::status, reloader, () -> lifetime.stop("the admin API"));
-      try (WebServer unused = WebServer.start(loaded.config().webServer(), api.routes())) {
-        run(lifetime, client, () -> reloader.reload(strict));
+  static void runFromFile(Lifetime lifetime, Path file, FrpOptions options) throws IOException {
+    ClientFile read = options.loader().clientFile(file);
+    Logging.start(read.loaded().config().log());
+    try (FileClient client =
+        new FileClient(file, read, options, () -> lifetime.stop("the admin API"))) {
+      lifetime.onHangUp(client::reload);
+      lifetime.await(client.ended());
+    }
+  }
+
+  /** One client for each file. One that fails or is stopped leaves the others running. */
+  static void runFromFolder(Lifetime lifetime, List<Path> files, FrpOptions options) {
+    List<FileClient> clients = new ArrayList<>();
+    List<CompletableFuture<?>> ends = new ArrayList<>();
+    try {
+      for (Path file : files) {
+        try {
+          ClientFile read = options.loader().clientFile(file);
+          if (clients.isEmpty()) {
+            Logging.start(read.loaded().config().log());
+          }
+          CompletableFuture<Void> stopped = new CompletableFuture<>();
+          FileClient client = new FileClient(file, read, options, () -> stopped.complete(null));
+          clients.add(client);
+          ends.add(
+              CompletableFuture.anyOf(stopped, client.ended())
+                  .whenCompleteAsync(
+                      (result, failure) -> {
+                        if (failure != null) {
+                          log.error(
+                              "the client of {} has ended: {}",
+                              file,
+                              requireNonNullElse(failure.getCause(), failure).getMessage());
+                        }
+                        client.close();
+                      }));
+        } catch (ConfigException | IOException e) {
+          log.error("the client of {} cannot start: {}", file, e.getMessage());
+        }
       }
+      if (clients.isEmpty()) {
+        throw new Failure("no file under --config_dir gave a client that could start");
+      }
+      lifetime.onHangUp(() -> clients.forEach(FileClient::reload));
+      lifetime.await(CompletableFuture.allOf(ends.toArray(CompletableFuture<?>[]::new)));
+    } finally {
+      clients.forEach(FileClient::close);
     }
   }
 

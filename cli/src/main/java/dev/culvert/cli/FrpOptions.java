@@ -51,10 +51,14 @@ final class FrpOptions {
   }
 
   ConfigLoader loader() {
+    return loader(strict());
+  }
+
+  ConfigLoader loader(boolean strictly) {
     if (allowUnsafe != null) {
       throw Failure.unsupported("--allow-unsafe", "read the token from a file, not a command");
     }
-    return new ConfigLoader(System.getenv(), strict());
+    return new ConfigLoader(System.getenv(), strictly);
   }
 
   /** Prints what frp's {@code verify} does for a file that loads. */

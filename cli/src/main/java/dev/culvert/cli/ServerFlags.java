@@ -53,7 +53,11 @@ final class ServerFlags {
             "webServer.addr",
             ADDRESS,
             "The web server's address. Default: 0.0.0.0.")
-        .flag("--dashboard_port", "webServer.port", PORT, "Serve /healthz on this port.")
+        .flag(
+            "--dashboard_port",
+            "webServer.port",
+            PORT,
+            "Serve /healthz and the admin API on this port.")
         .flag("--dashboard_user", "webServer.user", TEXT, "Default: admin.")
         .flag("--dashboard_pwd", "webServer.password", TEXT, "Default: admin.")
         .flag(
@@ -65,10 +69,14 @@ final class ServerFlags {
         .flag("--dashboard_tls_key_file", KEY_FILE, FILE, "Its private key, in PEM.")
         .logFlags()
         .lacking("--kcp_bind_port", "kcpBindPort", PORT)
-        .lacking("--quic_bind_port", "quicBindPort", PORT)
-        .lacking("--vhost_http_port", "vhostHTTPPort", PORT)
-        .lacking("--vhost_https_port", "vhostHTTPSPort", PORT)
-        .lacking("--vhost_http_timeout", "vhostHTTPTimeout", NUMBER)
+        .flag("--quic_bind_port", "quicBindPort", PORT, "The UDP port for clients that use QUIC.")
+        .flag("--vhost_http_port", "vhostHTTPPort", PORT, "The port of http proxies.")
+        .flag("--vhost_https_port", "vhostHTTPSPort", PORT, "The port of https proxies.")
+        .flag(
+            "--vhost_http_timeout",
+            "vhostHTTPTimeout",
+            NUMBER,
+            "Seconds to wait for a response's headers. Default: 60.")
         .flag(
             "--enable_prometheus",
             "enablePrometheus",

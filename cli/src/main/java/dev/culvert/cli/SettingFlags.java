@@ -25,6 +25,7 @@ final class SettingFlags {
     PORT(Integer.class, "PORT"),
     NUMBER(Integer.class, "N"),
     SWITCH(Boolean.class, "BOOL"),
+    LIST(List.class, "A,B"),
     PAIRS(Map.class, "KEY=VALUE");
 
     private final Class<?> type;
@@ -37,6 +38,16 @@ final class SettingFlags {
   }
 
   private final Map<String, OptionSpec> byKey = new LinkedHashMap<>();
+  private final ScopeType scope;
+
+  /** Flags that a command's subcommands take too. */
+  SettingFlags() {
+    this(ScopeType.INHERIT);
+  }
+
+  SettingFlags(ScopeType scope) {
+    this.scope = scope;
+  }
 
   /** Adds a flag. {@code names} is its long name, or its short and long names with a space. */
   SettingFlags flag(String names, String key, Kind kind, String help) {
@@ -49,9 +60,11 @@ final class SettingFlags {
         OptionSpec.builder(names.split(" "))
             .type(kind.type)
             .paramLabel(kind.label)
-            .scopeType(ScopeType.INHERIT);
+            .scopeType(scope);
     if (kind == Kind.PAIRS) {
       option.auxiliaryTypes(String.class, String.class).splitRegex(",").hideParamSyntax(true);
+    } else if (kind == Kind.LIST) {
+      option.auxiliaryTypes(String.class).splitRegex(",").hideParamSyntax(true);
     }
     byKey.put(key, details.apply(option).build());
     return this;

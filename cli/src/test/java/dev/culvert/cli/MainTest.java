@@ -63,12 +63,14 @@ class MainTest {
     "server -h, --allow_ports",
     "client --help, reload",
     "client status -h, --api-timeout",
-    "client tcp -h, --remote_port"
+    "client tcp -h, --remote_port",
+    "client http -h, --custom_domain",
+    "client sudp visitor -h, --server_name"
   })
   void helpShowsOnlyWhatWorks(String line, String expected) {
     Outcome help = run(line);
     assertThat(help.code()).isZero();
-    assertThat(help.out()).contains(expected).doesNotContain("kcp", "xtcp", "config_dir");
+    assertThat(help.out()).contains(expected).doesNotContain("kcp", "xtcp");
   }
 
   @ParameterizedTest
@@ -98,10 +100,9 @@ class MainTest {
     "server verify, not specified",
     "server verify -c absent.toml, absent.toml",
     "client verify, frpc.ini",
-    "client verify --config-dir x, --config_dir",
+    "client --config-dir x verify, --config_dir",
     "client verify --allow_unsafe TokenSourceExec, --allow-unsafe",
-    "client udp -s 127.0.0.1 -l 53, udp command",
-    "client stcp visitor --sk x, stcp command",
+    "client xtcp visitor --sk x, xtcp command",
     "client nathole discover, nathole command"
   })
   void otherFailuresGoToStandardOutput(String line, String expected) {

@@ -15,6 +15,7 @@ import dev.culvert.relay.control.Control;
 import dev.culvert.relay.handover.Handover;
 import dev.culvert.relay.handover.Listeners;
 import dev.culvert.relay.link.Links;
+import dev.culvert.relay.link.Observer;
 import dev.culvert.relay.login.BindPort;
 import dev.culvert.relay.login.QuicPort;
 import dev.culvert.relay.ports.PublicPorts;
@@ -132,6 +133,11 @@ public final class Relay implements AutoCloseable {
     ChannelFuture bound = listeners.bind(server, at);
     web = bound.channel();
     return bound;
+  }
+
+  /** Has {@code observer} told of the links that log in from now on. */
+  public void observe(Observer observer) {
+    links.observe(observer);
   }
 
   /** With a control API and no cache, this waits for the API. */

@@ -122,6 +122,7 @@ public record ClientConfig(
 
   static ClientConfig read(Table root, String httpProxy) {
     Unsupported.inClient(root);
+    ClientFile.claimKeys(root);
     Roster roster = new Roster(root.get("start"));
     List<ProxyConfig> proxies = roster.read(root.tables("proxies"), ProxyConfig::read);
     List<VisitorConfig> visitors = roster.read(root.tables("visitors"), VisitorConfig::read);

@@ -49,7 +49,12 @@ public final class ConfigLoader {
   }
 
   public Loaded<ClientConfig> client(Path file) {
-    return client(parse(file.toString(), () -> TextFile.read(file)));
+    return clientFile(file).loaded();
+  }
+
+  /** The same, for a caller that will show the definitions or change the store. */
+  public ClientFile clientFile(Path file) {
+    return assemble(parse(file.toString(), () -> TextFile.read(file)), file);
   }
 
   /** Loads nested maps with the keys of a file. Text may stand for a number, a switch or a list. */
@@ -63,6 +68,18 @@ public final class ConfigLoader {
   }
 
   private Loaded<ClientConfig> client(Source source) {
+    return assemble(source, Path.of(".")).loaded();
+  }
+
+  private ClientFile assemble(Source source, Path file) {
+    try {
+      return ClientFile.read(source, file, env, this::bindClient);
+    } catch (SourceException e) {
+      throw new ConfigException(String.valueOf(e.getMessage()));
+    }
+  }
+
+  private Loaded<ClientConfig> bindClient(Source source) {
     return bind(
         source, Role.CLIENT, root -> ClientConfig.read(root, env.getOrDefault("http_proxy", "")));
   }

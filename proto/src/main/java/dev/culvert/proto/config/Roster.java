@@ -31,7 +31,15 @@ final class Roster {
       if (name.isEmpty()) {
         key.error("is missing: each needs a name of its own");
       } else if (earlier != null) {
-        key.error("repeats " + name + " from line " + earlier.line() + ": each needs its own");
+        String file = earlier.file().equals(key.origin().file()) ? "" : earlier.file() + ", ";
+        key.error(
+            "repeats "
+                + name
+                + " from "
+                + file
+                + "line "
+                + earlier.line()
+                + ": each needs its own");
       }
       boolean runs =
           table.get("enabled").flag(true) && (start.isEmpty() || start.containsKey(name));

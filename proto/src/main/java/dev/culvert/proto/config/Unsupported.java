@@ -68,8 +68,6 @@ final class Unsupported {
 
   static void inClient(Table root) {
     Unsupported keys = inEitherEnd(root);
-    keys.refuse("included files", "includes");
-    keys.refuse("the proxy store", "store.path");
     keys.refuse("virtual networks", "virtualNet.address");
     keys.refuse("virtual networks", "featureGates");
     keys.tune("xtcp proxies", "natHoleStunServer", "stun.easyvoip.com:3478");
@@ -94,8 +92,7 @@ final class Unsupported {
     keys.onlyFirstOf("auth.method", "token", "oidc");
     keys.onlyFirstOf("auth.tokenSource.type", "file", "exec");
     keys.tune("tokens from a command", "auth.tokenSource.exec", "");
-    keys.refuse("frp's dashboard", "webServer.assetsDir");
-    keys.refuse("Go's profiler", "webServer.pprofEnable");
+    keys.tune("frp's web pages under /static/", "webServer.assetsDir", "");
     keys.inert("webServer.tls.trustedCaFile");
     keys.inert("webServer.tls.serverName");
     root.get("version"); // frp accepts any, and gives it no meaning

@@ -8,7 +8,8 @@ import org.jspecify.annotations.Nullable;
  *
  * @param port 0 for no web server
  */
-public record WebServerConfig(String addr, int port, String user, Secret password, Tls tls) {
+public record WebServerConfig(
+    String addr, int port, String user, Secret password, Tls tls, boolean pprofEnable) {
   /** Both files, or neither for plain HTTP. */
   public record Tls(@Nullable Path certFile, @Nullable Path keyFile) {}
 
@@ -19,6 +20,7 @@ public record WebServerConfig(String addr, int port, String user, Secret passwor
         web.get("port").port(0),
         web.get("user").text(),
         web.get("password").secret(),
-        new Tls(pair.certFile(), pair.keyFile()));
+        new Tls(pair.certFile(), pair.keyFile()),
+        web.get("pprofEnable").flag(false));
   }
 }

@@ -70,7 +70,7 @@ final class Exchange extends SimpleChannelInboundHandler<FullHttpRequest> {
     Request request = parse(message);
     if (request == null) {
       send(ctx, Response.error(HttpResponseStatus.BAD_REQUEST, "malformed or oversized request"));
-    } else if (router.admits(request, message.headers().get(HttpHeaderNames.AUTHORIZATION))) {
+    } else if (router.admits(request)) {
       send(ctx, router.answer(request));
     } else {
       Response refusal =
@@ -90,9 +90,10 @@ final class Exchange extends SimpleChannelInboundHandler<FullHttpRequest> {
     ctx.close();
   }
 
-  private static @Nullable Request parse(FullHttpRequest message) {
+  private @Nullable Request parse(FullHttpRequest message) {
+    boolean authorized = router.authorizes(message.headers().get(HttpHeaderNames.AUTHORIZATION));
     try {
-      return message.decoderResult().isSuccess() ? new Request(message) : null;
+      return message.decoderResult().isSuccess() ? new Request(message, authorized) : null;
     } catch (IllegalArgumentException brokenEscape) {
       return null;
     }

@@ -1,23 +1,34 @@
 package dev.culvert.proto.web;
 
+import io.netty.buffer.ByteBufUtil;
+import io.netty.handler.codec.http.FullHttpRequest;
 import io.netty.handler.codec.http.HttpMethod;
-import io.netty.handler.codec.http.HttpRequest;
 import io.netty.handler.codec.http.QueryStringDecoder;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
+import java.util.stream.IntStream;
 
 /** What a {@link Route}'s handler may know of a request. */
 public final class Request {
   private final HttpMethod method;
-  private final String path;
+  private final List<String> segments;
   private final Map<String, List<String>> query;
+  private final byte[] body;
+  private final boolean authorized;
 
   /** Throws {@link IllegalArgumentException} if the target's percent-encoding is broken. */
-  Request(HttpRequest head) {
-    QueryStringDecoder target = new QueryStringDecoder(head.uri());
-    method = head.method();
-    path = target.path();
+  Request(FullHttpRequest message, boolean authorized) {
+    QueryStringDecoder target = new QueryStringDecoder(message.uri());
+    method = message.method();
+    // Split first, so that a name may hold an encoded slash.
+    segments =
+        Arrays.stream(target.rawPath().split("/", -1))
+            .map(raw -> QueryStringDecoder.decodeComponent(raw.replace("+", "%2B")))
+            .toList();
     query = target.parameters();
+    body = ByteBufUtil.getBytes(message.content());
+    this.authorized = authorized;
   }
 
   /** The first value of a query parameter, or the empty string. */
@@ -26,11 +37,35 @@ public final class Request {
     return values == null ? "" : values.get(0);
   }
 
+  public boolean hasQuery(String name) {
+    return query.containsKey(name);
+  }
+
+  /** A decoded part of the path: 1 is {@code api} in {@code /api/status}. */
+  public String segment(int position) {
+    return segments.get(position);
+  }
+
+  public byte[] body() {
+    return body.clone();
+  }
+
+  /** Whether it gave the password, or none is set. Only an open route sees one that did not. */
+  public boolean isAuthorized() {
+    return authorized;
+  }
+
   HttpMethod method() {
     return method;
   }
 
-  String path() {
-    return path;
+  /** In {@code pattern}, a part in braces stands for any one that is not empty. */
+  boolean isAt(String pattern) {
+    String[] parts = pattern.split("/", -1);
+    return parts.length == segments.size()
+        && IntStream.range(0, parts.length)
+            .allMatch(
+                i ->
+                    parts[i].startsWith("{") ? !segment(i).isEmpty() : parts[i].equals(segment(i)));
   }
 }

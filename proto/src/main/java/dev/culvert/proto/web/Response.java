@@ -46,7 +46,7 @@ public final class Response {
     return json(status, new TreeMap<>(Map.of("Code", status.code(), "Msg", message)));
   }
 
-  private static Response json(HttpResponseStatus status, Object value) {
+  public static Response json(HttpResponseStatus status, Object value) {
     return new Response(status, Json.write(value))
         .with(HttpHeaderNames.CONTENT_TYPE, HttpHeaderValues.APPLICATION_JSON);
   }

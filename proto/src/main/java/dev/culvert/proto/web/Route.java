@@ -28,6 +28,14 @@ public record Route(
     return new Route(HttpMethod.POST, path, Access.GUARDED, handler);
   }
 
+  public static Route put(String path, Function<Request, Response> handler) {
+    return new Route(HttpMethod.PUT, path, Access.GUARDED, handler);
+  }
+
+  public static Route delete(String path, Function<Request, Response> handler) {
+    return new Route(HttpMethod.DELETE, path, Access.GUARDED, handler);
+  }
+
   /** An open route takes any method, as in frp: load balancers probe with HEAD and OPTIONS too. */
   boolean takes(HttpMethod requested) {
     return access == Access.OPEN || method.equals(requested);

@@ -21,10 +21,14 @@ final class Router {
     this.auth = auth;
   }
 
+  boolean authorizes(@Nullable String authorization) {
+    return auth.admits(authorization);
+  }
+
   /** A stranger is admitted to open routes alone, and does not learn which others exist. */
-  boolean admits(Request request, @Nullable String authorization) {
+  boolean admits(Request request) {
     Route route = find(request);
-    return (route != null && route.access() == Route.Access.OPEN) || auth.admits(authorization);
+    return (route != null && route.access() == Route.Access.OPEN) || request.isAuthorized();
   }
 
   Response answer(Request request) {
@@ -34,6 +38,8 @@ final class Router {
     }
     try {
       return route.handler().apply(request);
+    } catch (Rejection e) {
+      return Response.error(e.status(), e.reason());
     } catch (RuntimeException e) {
       log.error("web server: {} {} failed", route.method(), route.path(), e);
       return Response.error(
@@ -54,6 +60,6 @@ final class Router {
   }
 
   private List<Route> at(Request request) {
-    return routes.stream().filter(route -> route.path().equals(request.path())).toList();
+    return routes.stream().filter(route -> request.isAt(route.path())).toList();
   }
 }

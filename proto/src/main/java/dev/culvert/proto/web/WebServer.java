@@ -17,6 +17,7 @@ import io.netty.util.ReferenceCountUtil;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.util.ArrayDeque;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Queue;
 import org.jspecify.annotations.Nullable;
@@ -68,7 +69,11 @@ public final class WebServer implements AutoCloseable {
     if (config.port() == 0) {
       return null;
     }
-    Router router = new Router(routes, new BasicAuth(config.user(), config.password().reveal()));
+    List<Route> all = new ArrayList<>(routes);
+    if (config.pprofEnable()) {
+      all.add(ThreadDump.route());
+    }
+    Router router = new Router(all, new BasicAuth(config.user(), config.password().reveal()));
     WebServer server = new WebServer(router, tls(config));
     server.listen(config.addr(), config.port(), binder);
     return server;

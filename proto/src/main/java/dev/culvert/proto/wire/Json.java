@@ -43,6 +43,9 @@ public final class Json {
         }
       };
 
+  /** Is written as {@code null}. */
+  public static final Object NULL = new Object();
+
   private Json() {}
 
   public static byte[] write(Object record) {
@@ -73,7 +76,9 @@ public final class Json {
 
   private static void write(Object value, JsonGenerator out)
       throws IOException, ReflectiveOperationException {
-    if (value instanceof String text) {
+    if (value == NULL) {
+      out.writeNull();
+    } else if (value instanceof String text) {
       out.writeString(text);
     } else if (value instanceof Secret secret) {
       out.writeString(secret.reveal());

@@ -48,7 +48,7 @@ class FormatsTest {
         .isEqualTo(new LogConfig("logs/relay.log", LogConfig.Level.DEBUG, 7, true));
     var webTls = new WebServerConfig.Tls(Path.of("web.crt"), Path.of("web.key"));
     assertThat(relay.webServer())
-        .isEqualTo(new WebServerConfig("::1", 7500, "opérateur", PASSWORD, webTls));
+        .isEqualTo(new WebServerConfig("::1", 7500, "opérateur", PASSWORD, webTls, false));
     var tls =
         new RelayConfig.Tls(true, Path.of("relay.crt"), Path.of("relay.key"), Path.of("ca.crt"));
     assertThat(relay.transport())
@@ -79,7 +79,7 @@ class FormatsTest {
     assertThat(client.metadatas()).isEqualTo(Map.of("SITE", "Zürich"));
     assertThat(client.auth()).isEqualTo(new AuthConfig(TOKEN, Set.of()));
     assertThat(client.webServer())
-        .isEqualTo(new WebServerConfig("127.0.0.1", 7400, "admin", PASSWORD, PLAIN));
+        .isEqualTo(new WebServerConfig("127.0.0.1", 7400, "admin", PASSWORD, PLAIN, false));
     var tls =
         new ClientConfig.Tls(
             true,
@@ -222,7 +222,7 @@ class FormatsTest {
 
     assertThat(relay.auth().token()).isEqualTo(TOKEN);
     assertThat(relay.webServer())
-        .isEqualTo(new WebServerConfig("0.0.0.0", 7500, "admin", PASSWORD, PLAIN));
+        .isEqualTo(new WebServerConfig("0.0.0.0", 7500, "admin", PASSWORD, PLAIN, false));
     assertThat(relay.subDomainHost()).isEqualTo("tunnel.example");
     assertThat(relay.allowPorts()).containsExactly(new PortRange(20000, 30000));
     assertThat(relay.log().to()).isEqualTo("/var/log/relay.log");

@@ -70,6 +70,6 @@ class WebServerTest {
 
   private static WebServerConfig config(int port) {
     return new WebServerConfig(
-        "127.0.0.1", port, "admin", new Secret("pw"), new WebServerConfig.Tls(null, null));
+        "127.0.0.1", port, "admin", new Secret("pw"), new WebServerConfig.Tls(null, null), false);
   }
 }

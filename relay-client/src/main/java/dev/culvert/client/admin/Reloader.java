@@ -2,10 +2,8 @@ package dev.culvert.client.admin;
 
 import dev.culvert.proto.config.ClientConfig;
 import dev.culvert.proto.config.ConfigException;
-import dev.culvert.proto.config.ConfigLoader;
 import dev.culvert.proto.config.Loaded;
 import java.nio.file.Path;
-import java.util.Map;
 import java.util.Optional;
 import java.util.function.Consumer;
 import org.slf4j.Logger;
@@ -24,11 +22,7 @@ public final class Reloader {
   private final Source source;
   private final Consumer<ClientConfig> client;
 
-  public Reloader(Path file, Map<String, String> env, Consumer<ClientConfig> client) {
-    this(file, strict -> new ConfigLoader(env, strict).client(file), client);
-  }
-
-  /** For settings of which {@code file} holds only a part. */
+  /** {@code file} may hold only a part of the settings. */
   public Reloader(Path file, Source source, Consumer<ClientConfig> client) {
     this.file = file;
     this.source = source;

@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThatIOException;
 import dev.culvert.client.ProxyStatus;
 import dev.culvert.client.ProxyStatus.Phase;
 import dev.culvert.proto.config.ClientConfig;
+import dev.culvert.proto.config.ConfigLoader;
 import dev.culvert.proto.config.Secret;
 import dev.culvert.proto.config.WebServerConfig;
 import dev.culvert.proto.config.WebServerConfig.Tls;
@@ -53,8 +54,8 @@ class AdminApiTest {
 
   @Test
   void aRefusedFileChangesNothingAndTheCallerLearnsWhy() throws IOException {
-    Files.writeString(folder.resolve("frpc.toml"), "serverPort = 7001\nflavour = 1");
     try (WebServer unused = serve(PLAIN)) {
+      Files.writeString(folder.resolve("frpc.toml"), "serverPort = 7001\nflavour = 1");
       assertThatIOException()
           .isThrownBy(() -> caller("pw", PLAIN).reload(true))
           .withMessageContainingAll("400", "flavour");
@@ -96,8 +97,14 @@ class AdminApiTest {
   }
 
   private WebServer serve(Tls tls) throws IOException {
-    Reloader reloader = new Reloader(folder.resolve("frpc.toml"), Map.of(), reloads::add);
-    AdminApi api = new AdminApi(() -> PROXIES, reloader, stops::incrementAndGet);
+    Path path = Files.writeString(folder.resolve("frpc.toml"), "serverPort = 7002");
+    ConfigFile file =
+        new ConfigFile(
+            path,
+            new ConfigLoader(Map.of(), true).clientFile(path),
+            strict -> new ConfigLoader(Map.of(), strict),
+            reloads::add);
+    AdminApi api = new AdminApi(() -> PROXIES, file, stops::incrementAndGet);
     return WebServer.start(config("pw", tls), api.routes());
   }
 
@@ -106,7 +113,7 @@ class AdminApiTest {
   }
 
   private WebServerConfig config(String password, Tls tls) {
-    return new WebServerConfig("127.0.0.1", port, "admin", new Secret(password), tls);
+    return new WebServerConfig("127.0.0.1", port, "admin", new Secret(password), tls, false);
   }
 
   @SuppressWarnings("deprecation") // Its successor is in a Netty module that nothing else needs.

@@ -304,6 +304,7 @@ public final class Link {
     }
     send(new LoginResp(Version.WIRE, runId, "", agreed.answer(resumption)));
     line.control().encrypt(hellos == null ? token.cfb() : hellos.relayCipher(token));
+    links.observer.onLogin(this, line.peer());
     heartbeats.start();
     pool.fill();
     if (agreed.has(Extensions.TUNNELS)) {
@@ -383,6 +384,7 @@ public final class Link {
     step.thenComposeAsync(done -> proxies.closeAll(), loop())
         .whenComplete(
             (done, failure) -> {
+              links.observer.onEnd(this);
               links.clientIds.release(clientId(), this);
               links.remove(this);
               released.complete(null);

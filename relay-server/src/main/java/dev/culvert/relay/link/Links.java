@@ -34,6 +34,7 @@ public final class Links {
 
   volatile RelayConfig config;
   volatile @Nullable Drain drain;
+  volatile Observer observer = Observer.NONE;
   final Function<String, @Nullable ProxyType> proxyTypes;
   final Claims<Name> proxyNames = new Claims<>();
   final Claims<Name> clientIds = new Claims<>();
@@ -67,6 +68,10 @@ public final class Links {
     byRunId.put(link.runId(), link);
     provider.totals().links.incrementAndGet();
     return link;
+  }
+
+  public void observe(Observer next) {
+    observer = next;
   }
 
   public @Nullable Link find(String runId) {

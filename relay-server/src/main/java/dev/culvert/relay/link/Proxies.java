@@ -51,6 +51,7 @@ final class Proxies {
             (proxy, failure) -> {
               if (failure == null) {
                 open.put(name, proxy);
+                link.links.observer.onOpen(link, request, proxy.remoteAddr());
                 if (requireNonNull(link.links.proxyTypes.apply(type)).takesPort()) {
                   withPorts.add(name);
                 }
@@ -89,6 +90,7 @@ final class Proxies {
     if (proxy == null) {
       return completedFuture(null);
     }
+    link.links.observer.onClose(link, name);
     return proxy
         .close()
         .thenRun(

@@ -27,6 +27,7 @@ final class Session implements WorkPool.Taker, Splice.Meter {
   private final Guard.Pass pass;
   private final InetSocketAddress from;
   private final InetSocketAddress to;
+  private Splice.Meter observed = Splice.Meter.NONE;
   private @Nullable Splice splice;
 
   Session(
@@ -49,6 +50,7 @@ final class Session implements WorkPool.Taker, Splice.Meter {
     log.info("[{}] [{}] get a user connection [{}]", link, proxy.proxyName(), Network.text(from));
     account.countConnection();
     link.sessions.add(this);
+    observed = link.links.observer.onSession(link, proxy);
     if (link.provider().isOverQuota()) {
       onNoWork(OVER_QUOTA);
     } else if (account.isRevoked()) {
@@ -98,12 +100,14 @@ final class Session implements WorkPool.Taker, Splice.Meter {
   @Override
   public void fromUser(int bytes) {
     account.countIn(bytes);
+    observed.fromUser(bytes);
     checkQuota();
   }
 
   @Override
   public void toUser(int bytes) {
     account.countOut(bytes);
+    observed.toUser(bytes);
     checkQuota();
     link.heard(); // without tcpMux this is the only sight that the link gets of these bytes
   }
@@ -130,6 +134,7 @@ final class Session implements WorkPool.Taker, Splice.Meter {
 
   private void leave() {
     pass.release();
+    observed.ended();
     link.sessions.remove(this);
   }
 }

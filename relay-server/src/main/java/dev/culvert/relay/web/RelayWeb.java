@@ -1,11 +1,19 @@
 package dev.culvert.relay.web;
 
+import dev.culvert.proto.web.Request;
 import dev.culvert.proto.web.Response;
 import dev.culvert.proto.web.Route;
 import dev.culvert.relay.Relay;
+import dev.culvert.relay.admin.ApiV1;
+import dev.culvert.relay.admin.ApiV2;
+import dev.culvert.relay.admin.FrpMetrics;
+import dev.culvert.relay.admin.Registry;
 import dev.culvert.relay.control.Control;
 import io.netty.handler.codec.http.HttpMethod;
 import io.netty.handler.codec.http.HttpResponseStatus;
+import java.time.Clock;
+import java.time.ZoneId;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
@@ -14,20 +22,36 @@ import org.jspecify.annotations.Nullable;
 /** The routes of a relay's {@code webServer}. */
 public final class RelayWeb {
   private final Relay relay;
+  private final @Nullable Registry registry;
   private @Nullable Metrics metrics; // made by the first scrape, so that it costs nothing unasked
 
   private RelayWeb(Relay relay) {
     this.relay = relay;
+    registry =
+        relay.config().webServer().port() == 0
+            ? null
+            : new Registry(Clock.system(ZoneId.systemDefault()));
+    if (registry != null) {
+      relay.observe(registry);
+    }
   }
 
+  /** Call it before the relay starts, or the admin API misses the first clients. */
   public static List<Route> routes(Relay relay) {
     RelayWeb web = new RelayWeb(relay);
     Route.Access scrapers =
         relay.config().enablePrometheus() ? Route.Access.OPEN : Route.Access.GUARDED;
-    return List.of(
-        Route.HEALTH,
-        new Route(HttpMethod.GET, "/readyz", Route.Access.OPEN, request -> web.ready()),
-        new Route(HttpMethod.GET, "/metrics", scrapers, request -> web.metrics()));
+    List<Route> routes =
+        new ArrayList<>(
+            List.of(
+                Route.HEALTH,
+                new Route(HttpMethod.GET, "/readyz", Route.Access.OPEN, request -> web.ready()),
+                new Route(HttpMethod.GET, "/metrics", scrapers, web::metrics)));
+    if (web.registry != null) {
+      routes.addAll(new ApiV1(web.registry, relay::config).routes());
+      routes.addAll(new ApiV2(web.registry, relay::config).routes());
+    }
+    return routes;
   }
 
   /**
@@ -48,10 +72,15 @@ public final class RelayWeb {
     return Response.json(Map.of("grants", relay.standing().name().toLowerCase(Locale.ROOT)));
   }
 
-  private Response metrics() {
+  private Response metrics(Request request) {
     if (metrics == null) {
       metrics = new Metrics(relay);
     }
-    return Response.of("text/plain; version=0.0.4; charset=utf-8", metrics.scrape());
+    // frps tells the names of proxies only to those who have its password.
+    String frp =
+        registry != null && relay.config().enablePrometheus()
+            ? FrpMetrics.of(registry, request.isAuthorized())
+            : "";
+    return Response.of("text/plain; version=0.0.4; charset=utf-8", metrics.scrape() + frp);
   }
 }

@@ -29,11 +29,16 @@ public record Source(String name, Node.Fields root, boolean legacy, List<String>
    * frp finds by trying each parser in turn, but loads one parser and reports that one's error.
    */
   public static Source parse(String name, TextFile file, Map<String, String> env) {
+    return parse(name, file, env, false);
+  }
+
+  /** With {@code ini}, the text is INI even without a {@code [common]} section. */
+  public static Source parse(String name, TextFile file, Map<String, String> env, boolean ini) {
     if (file.text().indexOf('\0') >= 0) {
       throw new SourceException(new Origin(name, 0), "this is not a text file: save it as UTF-8");
     }
     Expansion text = Expansion.of(name, file.text(), env);
-    boolean legacy = COMMON_SECTION.matcher(text.text()).find();
+    boolean legacy = ini || COMMON_SECTION.matcher(text.text()).find();
     Node.Fields root = legacy ? IniFormat.parse(text) : parseModern(text);
     List<String> warnings = new ArrayList<>();
     if (root.entries().isEmpty()) {
@@ -43,6 +48,17 @@ public record Source(String name, Node.Fields root, boolean legacy, List<String>
       warnOfGuesses(root.entries(), file.guessedLines(), warnings);
     }
     return new Source(name, root, legacy, warnings);
+  }
+
+  /** Parses a JSON object that is data, and no template. */
+  public static Source json(String name, String text) {
+    if (!text.isBlank() && !text.stripLeading().startsWith("{")) {
+      throw new SourceException(new Origin(name, 0), "this must be a JSON object");
+    }
+    // Two braces can meet only inside a JSON string, where an escape hides them from the template.
+    String inert = text.isBlank() ? "{}" : text.replace("{{", "{\\u007b");
+    return new Source(
+        name, JsonFormat.parse(Expansion.of(name, inert, Map.of())), false, List.of());
   }
 
   /** Takes nested maps and lists, as built from flags. */

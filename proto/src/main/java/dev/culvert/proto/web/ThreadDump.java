@@ -1,0 +1,24 @@
+package dev.culvert.proto.web;
+
+/** What {@code webServer.pprofEnable} serves where Go lists its goroutines. */
+final class ThreadDump {
+  private ThreadDump() {}
+
+  static Route route() {
+    return Route.get("/debug/pprof/goroutine", request -> take());
+  }
+
+  private static Response take() {
+    StringBuilder text = new StringBuilder();
+    Thread.getAllStackTraces()
+        .forEach(
+            (thread, frames) -> {
+              text.append("thread \"%s\" [%s]:\n".formatted(thread.getName(), thread.getState()));
+              for (StackTraceElement frame : frames) {
+                text.append("\tat ").append(frame).append('\n');
+              }
+              text.append('\n');
+            });
+    return Response.of("text/plain; charset=utf-8", text.toString());
+  }
+}

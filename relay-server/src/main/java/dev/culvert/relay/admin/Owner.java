@@ -1,0 +1,32 @@
+package dev.culvert.relay.admin;
+
+import dev.culvert.relay.link.Link;
+
+/**
+ * Whose a link is.
+ *
+ * @param scope what keeps its names apart from other providers': empty, or a name and a slash
+ * @param clientId the run id, if the client gave none
+ */
+record Owner(String scope, String user, String clientId) {
+  private static final int LONGEST_TEXT = 256;
+
+  static Owner of(Link link) {
+    String given = link.login().clientId();
+    return new Owner(
+        scopeOf(link), cut(link.login().user()), given.isEmpty() ? link.runId() : cut(given));
+  }
+
+  static String scopeOf(Link link) {
+    return link.provider().isConfined() ? link.provider().name() + "/" : "";
+  }
+
+  /** A client's own words outlive its link here, so they are bounded. */
+  static String cut(String text) {
+    return text.length() > LONGEST_TEXT ? text.substring(0, LONGEST_TEXT) : text;
+  }
+
+  String key() {
+    return scope + (user.isEmpty() ? clientId : user + "." + clientId);
+  }
+}

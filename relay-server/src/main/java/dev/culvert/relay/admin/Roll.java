@@ -1,0 +1,89 @@
+package dev.culvert.relay.admin;
+
+import java.time.Clock;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+import java.util.concurrent.ConcurrentHashMap;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Entries by key. One that has gone offline stays for a week, unless newer ones of its own provider
+ * push it out. Safe from any thread.
+ */
+final class Roll<T> {
+  static final int MOST_OFFLINE = 1000;
+  static final Duration KEPT = Duration.ofDays(7);
+
+  private final Clock clock;
+  private final Map<String, T> entries = new ConcurrentHashMap<>();
+
+  /** For each provider, when its entries went offline, oldest first. */
+  private final Map<String, Map<String, Instant>> offline = new HashMap<>();
+
+  Roll(Clock clock) {
+    this.clock = clock;
+  }
+
+  /** Takes no lock, since each session asks. */
+  @Nullable T find(String key) {
+    return entries.get(key);
+  }
+
+  List<T> all() {
+    expire();
+    return List.copyOf(new TreeMap<>(entries).values());
+  }
+
+  synchronized void putOnline(String provider, String key, T entry) {
+    entries.put(key, entry);
+    Map<String, Instant> gone = offline.get(provider);
+    if (gone != null) {
+      gone.remove(key);
+    }
+  }
+
+  synchronized void putOffline(String provider, String key, T entry) {
+    entries.put(key, entry);
+    Map<String, Instant> gone = offline.computeIfAbsent(provider, name -> new LinkedHashMap<>());
+    gone.put(key, clock.instant());
+    if (gone.size() > MOST_OFFLINE) {
+      String oldest = gone.keySet().iterator().next();
+      gone.remove(oldest);
+      entries.remove(oldest);
+    }
+  }
+
+  /** For an entry that is online. */
+  void remove(String key) {
+    entries.remove(key);
+  }
+
+  /** Returns how many there were. */
+  int forgetOffline() {
+    return forgetOfflineBefore(Instant.MAX);
+  }
+
+  private void expire() {
+    forgetOfflineBefore(clock.instant().minus(KEPT));
+  }
+
+  private synchronized int forgetOfflineBefore(Instant limit) {
+    int before = entries.size();
+    for (Map<String, Instant> gone : offline.values()) {
+      gone.forEach(
+          (key, since) -> {
+            if (since.isBefore(limit)) {
+              entries.remove(key);
+            }
+          });
+      gone.values().removeIf(since -> since.isBefore(limit));
+    }
+    offline.values().removeIf(Map::isEmpty);
+    return before - entries.size();
+  }
+}
