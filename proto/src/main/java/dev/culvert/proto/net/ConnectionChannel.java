@@ -9,6 +9,7 @@ import io.netty.channel.ChannelPromise;
 import io.netty.channel.DefaultChannelConfig;
 import io.netty.channel.EventLoop;
 import io.netty.channel.local.LocalAddress;
+import io.netty.channel.socket.ChannelInputShutdownEvent;
 import java.net.SocketAddress;
 import org.jspecify.annotations.Nullable;
 
@@ -159,6 +160,9 @@ public final class ConnectionChannel extends AbstractChannel {
     @Override
     public void onEnd(@Nullable Throwable failure) {
       pipeline().fireChannelReadComplete();
+      if (failure == null) {
+        pipeline().fireUserEventTriggered(ChannelInputShutdownEvent.INSTANCE);
+      }
       unsafe().close(voidPromise());
     }
   }
