@@ -66,11 +66,11 @@ class GrantsTest {
   @Test
   void overQuicAClientChecksTheRelayAndFrpcNeedsNoProofOfWork() throws IOException {
     String quic = "transport.protocol = 'quic'\n";
+    Tenant stock = site.tenant("stock");
     site.relay("quicBindPort = " + rig.bindPort);
     site.follow(acme, quic);
     site.session(acme.port());
 
-    Tenant stock = site.tenant("stock");
     String text =
         "serverAddr = '127.0.0.1'\nserverPort = %d\nauth.token = '%s'\n"
             .formatted(rig.bindPort, stock.linkToken());
