@@ -13,6 +13,7 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
@@ -90,6 +91,11 @@ public final class ProviderCommand extends ManagingCommand {
               paramLabel = "N",
               description = "Bytes in and out in a calendar month (UTC).")
           @Nullable Long monthlyBytes,
+      @Option(
+              names = "--domains",
+              paramLabel = "A,B",
+              description = "All the domains that its virtual hosts may claim; '' for none.")
+          @Nullable String domains,
       @Option(names = "--has-public-ip", description = "Its VMs need no tunnels. Undo with =false.")
           @Nullable Boolean hasPublicIp)
       throws IOException {
@@ -100,6 +106,14 @@ public final class ProviderCommand extends ManagingCommand {
             .with("connection_rate", connectionRate)
             .with("bandwidth_limit", bandwidthLimit)
             .with("monthly_bytes", monthlyBytes)
+            .with(
+                "domains",
+                domains == null
+                    ? null
+                    : Stream.of(domains.split(",", -1))
+                        .map(String::strip)
+                        .filter(domain -> !domain.isEmpty())
+                        .toList())
             .with("has_public_ip", hasPublicIp);
     if (change.names().isEmpty()) {
       throw new Failure("nothing to set: see 'culvert provider set --help'");

@@ -1,6 +1,7 @@
 package dev.culvert.api.provider;
 
 import static dev.culvert.api.schema.Tables.PROVIDER;
+import static dev.culvert.api.schema.Tables.PROVIDER_DOMAIN;
 import static dev.culvert.api.schema.Tables.PROVIDER_STATE;
 import static java.util.Objects.requireNonNull;
 
@@ -186,7 +187,8 @@ public final class Providers implements Feature {
             "max_connections",
             "connection_rate",
             "bandwidth_limit",
-            "monthly_bytes");
+            "monthly_bytes",
+            "domains");
     return database.change(
         call.actor(),
         change -> {
@@ -204,6 +206,10 @@ public final class Providers implements Feature {
             row.update();
             change.grantChanged(row.getId());
             change.audit("provider.update", row.getName(), changed);
+          }
+          if (body.has("domains")) {
+            Domains.set(
+                change, Provider.of(row), body.texts("domains", Domains.FORM, Domains.MOST));
           }
           return Reply.ok(view(change.sql(), row));
         });
@@ -265,6 +271,7 @@ public final class Providers implements Feature {
     List<Long> ids = rows.stream().map(ProviderRecord::getId).toList();
     Map<Long, Presence.Open> open = presence.ofProviders(sql, PROVIDER_STATE.PROVIDER_ID.in(ids));
     Map<Long, List<RelayAddress>> relays = new HashMap<>();
+    Map<Long, List<String>> domains = Domains.of(sql, PROVIDER_DOMAIN.PROVIDER_ID.in(ids));
     List<View> views = new ArrayList<>();
     for (ProviderRecord row : rows) {
       Region region = requireNonNull(homes.get(row.getRegionId()));
@@ -281,6 +288,7 @@ public final class Providers implements Feature {
               orNull(row.getConnectionRate()),
               row.getBandwidthLimit().isEmpty() ? null : row.getBandwidthLimit(),
               orNull(row.getMonthlyBytes()),
+              domains.getOrDefault(row.getId(), List.of()),
               row.getTunnelCount(),
               row.getSuspended() ? "suspended" : reachable,
               own.links(),
@@ -316,6 +324,7 @@ public final class Providers implements Feature {
       @Nullable Long connectionRate,
       @Nullable String bandwidthLimit,
       @Nullable Long monthlyBytes,
+      List<String> domains,
       int tunnels,
       String status,
       long links,

@@ -2,11 +2,13 @@ package dev.culvert.api.relay;
 
 import static dev.culvert.api.schema.Tables.GRANT_STAMP;
 import static dev.culvert.api.schema.Tables.PROVIDER;
+import static dev.culvert.api.schema.Tables.PROVIDER_DOMAIN;
 import static dev.culvert.api.schema.Tables.PROVIDER_USAGE;
 import static dev.culvert.api.schema.Tables.REVISION;
 import static dev.culvert.api.schema.Tables.TUNNEL;
 
 import dev.culvert.api.provider.Bandwidth;
+import dev.culvert.api.provider.Domains;
 import dev.culvert.api.provider.ProviderTokens;
 import dev.culvert.api.region.Region;
 import dev.culvert.api.schema.tables.records.RelayRecord;
@@ -99,6 +101,7 @@ public final class Grants {
                         Networks.split(row.getAllowed()),
                         Networks.split(row.getDenied())));
     Map<Long, Grant.Limits> limits = limits(sql, admitted);
+    Map<Long, List<String>> domains = Domains.of(sql, PROVIDER_DOMAIN.PROVIDER_ID.in(admitted));
     // By id, so that a tombstone comes before the provider that has taken its name.
     return sql.fetch(GRANT_STAMP, changed)
         .sortAsc(GRANT_STAMP.PROVIDER_ID)
@@ -109,7 +112,8 @@ public final class Grants {
                     stamp.getProviderName(),
                     linkTokens.getOrDefault(stamp.getProviderId(), List.of()),
                     tunnels.getOrDefault(stamp.getProviderId(), List.of()),
-                    limits.getOrDefault(stamp.getProviderId(), Grant.Limits.NONE)));
+                    limits.getOrDefault(stamp.getProviderId(), Grant.Limits.NONE),
+                    domains.getOrDefault(stamp.getProviderId(), List.of())));
   }
 
   private Map<Long, Grant.Limits> limits(DSLContext sql, Select<Record1<Long>> providers) {

@@ -1,0 +1,72 @@
+package dev.culvert.api.provider;
+
+import static dev.culvert.api.schema.Tables.PROVIDER_DOMAIN;
+import static dev.culvert.api.schema.Tables.REGION;
+
+import dev.culvert.api.http.Form;
+import dev.culvert.api.http.Problem;
+import dev.culvert.api.store.Change;
+import dev.culvert.proto.control.Grant;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.regex.Pattern;
+import org.jooq.Condition;
+import org.jooq.DSLContext;
+
+/** The domains that an operator has given to providers. Each has one owner. */
+public final class Domains {
+  static final int MOST = 100;
+
+  private static final Pattern DOMAIN =
+      Pattern.compile("(?=.{1,253}$)(\\*\\.)?([a-z0-9_-]{1,63}\\.)+[a-z0-9-]{1,63}");
+  static final Form FORM =
+      new Form(
+          "a domain, such as app.example.org or *.example.org",
+          text -> DOMAIN.matcher(Grant.canonical(text)).matches() ? Grant.canonical(text) : null);
+
+  private Domains() {}
+
+  /** By provider, in order. {@code which} is a condition on the table of domains. */
+  public static Map<Long, List<String>> of(DSLContext sql, Condition which) {
+    return sql.selectFrom(PROVIDER_DOMAIN)
+        .where(which)
+        .fetch()
+        .sortAsc(PROVIDER_DOMAIN.NAME)
+        .intoGroups(PROVIDER_DOMAIN.PROVIDER_ID, PROVIDER_DOMAIN.NAME);
+  }
+
+  /** Replaces all of a provider's domains. */
+  static void set(Change change, Provider provider, List<String> domains) {
+    DSLContext sql = change.sql();
+    Condition own = PROVIDER_DOMAIN.PROVIDER_ID.eq(provider.id());
+    Set<String> wanted = new TreeSet<>(domains);
+    if (wanted.equals(Set.copyOf(of(sql, own).getOrDefault(provider.id(), List.of())))) {
+      return;
+    }
+    List<String> ofTunnels =
+        sql.select(REGION.SUBDOMAIN_HOST).from(REGION).fetch(REGION.SUBDOMAIN_HOST);
+    sql.deleteFrom(PROVIDER_DOMAIN).where(own).execute();
+    for (String domain : wanted) {
+      if (ofTunnels.stream().anyMatch(host -> domain.endsWith("." + host))) {
+        throw Problem.invalid(
+            "domains", "must not lie under a region's subdomain_host, as " + domain + " does");
+      }
+      int added =
+          sql.insertInto(PROVIDER_DOMAIN, PROVIDER_DOMAIN.NAME, PROVIDER_DOMAIN.PROVIDER_ID)
+              .values(domain, provider.id())
+              .onConflictDoNothing()
+              .execute();
+      if (added == 0) {
+        throw new Problem(409, "name_taken", "domains", domain + " belongs to another provider");
+      }
+    }
+    change.grantChanged(provider.id());
+    String listed = String.join(",", wanted);
+    change.audit(
+        "provider.update",
+        provider.name(),
+        "domains=" + (listed.length() > 400 ? listed.substring(0, 400) + "..." : listed));
+  }
+}

@@ -1,0 +1,34 @@
+package dev.culvert.api;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.culvert.proto.control.ControlPlane;
+import dev.culvert.proto.control.Grant;
+import java.io.IOException;
+import java.util.List;
+import org.junit.jupiter.api.Test;
+
+class DomainsTest extends OnBothDatabases {
+  @Test
+  void aDomainHasOneOwnerAndReachesItsGrant() throws IOException {
+    ControlPlane plane = plane(relay("one", "eu"));
+    api.provider("acme");
+    api.provider("other");
+    String cursor = plane.changes("").cursor();
+
+    admin.patch("/v1/providers/acme", "{'domains':['App.Example.com.','*.example.net']}").ok();
+    admin
+        .patch("/v1/providers/other", "{'domains':['app.example.com']}")
+        .refused(409, "name_taken");
+    admin.patch("/v1/providers/other", "{'domains':['*']}").refusedFor("domains[0]");
+    assertThat(plane.changes(cursor).grants())
+        .map(Grant::domains)
+        .containsExactly(List.of("*.example.net", "app.example.com"));
+
+    admin.patch("/v1/providers/acme", "{'domains':[]}").ok();
+    admin.patch("/v1/providers/other", "{'domains':['app.example.com']}").ok();
+    assertThat(plane.changes(cursor).grants())
+        .map(Grant::domains)
+        .containsExactly(List.of(), List.of("app.example.com"));
+  }
+}
