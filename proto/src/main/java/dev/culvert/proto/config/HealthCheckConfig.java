@@ -5,6 +5,7 @@ import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -50,7 +51,11 @@ public record HealthCheckConfig(
             target,
             Collections.unmodifiableMap(headers));
     if (kind.isEmpty()) {
-      if (!check.isEmpty() && !type.isSet()) {
+      // frpc's store holds a table of zeros for each proxy that has no check.
+      boolean tuned =
+          Stream.of("intervalSeconds", "timeoutSeconds", "maxFailed", "path", "httpHeaders")
+              .anyMatch(key -> check.get(key).isSet());
+      if (tuned && !type.isSet()) {
         type.warn("is missing, so nothing is checked");
       }
       return null;

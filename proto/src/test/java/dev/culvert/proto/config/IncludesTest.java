@@ -42,6 +42,19 @@ class IncludesTest {
   }
 
   @Test
+  void aStoreWithFrpcsEmptyValuesLoadsQuietly() throws IOException {
+    write(
+        "db",
+        """
+    {"proxies": [{"name": "a", "type": "tcp", "localPort": 1, "plugin": null,
+      "loadBalancer": {"group": ""}, "healthCheck": {"type": "", "intervalSeconds": 0}}]}
+    """);
+    Loaded<ClientConfig> loaded = load("store.path = 'db'");
+    assertThat(loaded.config().proxies()).hasSize(1);
+    assertThat(loaded.warnings()).isEmpty();
+  }
+
+  @Test
   void mistakesNameTheirFiles() throws IOException {
     write("a.part", PROXY.formatted("a", 2));
     assertThatThrownBy(() -> load("includes = ['" + folder + "/a.part']" + PROXY.formatted("a", 1)))
