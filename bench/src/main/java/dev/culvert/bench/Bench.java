@@ -51,6 +51,8 @@ final class Bench implements Callable<Integer> {
           new Transfer("streams", "32 streams, half each way", 16, 16),
           new Connections(16),
           new Memory(),
+          new Requests(16),
+          new Datagrams(4, 8),
           new Providers(),
           SlowLine.KEYSTROKE,
           SlowLine.DISTANT,

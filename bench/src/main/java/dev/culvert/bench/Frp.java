@@ -14,6 +14,7 @@ record Frp(String name, Program relay, Program client, String clientSettings) im
   static final Program FRPS = Program.of("frps");
   static final Program FRPC = Program.of("frpc");
 
+  private static final String PROXY_STARTED = "start proxy success";
   private static final UUID TOKEN = UUID.randomUUID();
 
   Frp(String name, Program relay, Program client) {
@@ -40,6 +41,38 @@ record Frp(String name, Program relay, Program client, String clientSettings) im
         clientRecipe(workspace, linkPort, Map.of(publicPort, vmPort)));
   }
 
+  Route launchHttp(Workspace workspace, int localPort) throws IOException, InterruptedException {
+    int port = workspace.freePort();
+    String proxy =
+        "type = 'http'\ncustomDomains = ['%s']\nlocalPort = %s".formatted(Http.HOST, localPort);
+    return launchProxy(workspace, port, "vhostHTTPPort = " + port, proxy);
+  }
+
+  Route launchUdp(Workspace workspace, int localPort) throws IOException, InterruptedException {
+    int port = workspace.freePort();
+    String proxy = "type = 'udp'\nremotePort = %s\nlocalPort = %s".formatted(port, localPort);
+    return launchProxy(workspace, port, "", proxy);
+  }
+
+  private Route launchProxy(Workspace workspace, int port, String relaySettings, String proxy)
+      throws IOException, InterruptedException {
+    int linkPort = workspace.freePort();
+    Route.Recipe recipe = relayRecipe(workspace, linkPort, relaySettings);
+    String config =
+        clientConfig(workspace, linkPort, Map.of())
+            + "[[proxies]]\nname = 'bench'\nlocalIP = '127.0.0.1'\n"
+            + proxy;
+    Program configured = client.with("-c", workspace.write(".toml", config));
+    End relayEnd = End.launch(workspace, recipe.program(), recipe.readyText());
+    try {
+      End clientEnd = End.launch(workspace, configured, PROXY_STARTED);
+      return new Route(port, Map.of(Route.Role.RELAY, relayEnd, Route.Role.CLIENT, clientEnd));
+    } catch (IOException e) {
+      relayEnd.close();
+      throw e;
+    }
+  }
+
   Route.Recipe relayRecipe(Workspace workspace, int linkPort, String settings) throws IOException {
     String config =
         """
@@ -58,7 +91,7 @@ record Frp(String name, Program relay, Program client, String clientSettings) im
   Route.Recipe clientRecipe(Workspace workspace, int linkPort, Map<Integer, Integer> forwards)
       throws IOException {
     String file = workspace.write(".toml", clientConfig(workspace, linkPort, forwards));
-    return new Route.Recipe(client.with("-c", file), "start proxy success");
+    return new Route.Recipe(client.with("-c", file), PROXY_STARTED);
   }
 
   String clientConfig(Workspace workspace, int linkPort, Map<Integer, Integer> forwards) {

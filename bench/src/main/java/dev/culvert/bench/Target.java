@@ -23,6 +23,8 @@ record Target(String labels, String contender, double bound, String peer) {
           new Target("s/GB", OURS, 0.5, Frp.STOCK),
           new Target("^New connections, ", OURS, 2, Frp.STOCK),
           new Target("^New connections that failed", OURS, 0, NOBODY),
+          new Target("^HTTP requests|^UDP echoes", OURS, 1, Frp.STOCK),
+          new Target("^HTTP requests|^UDP echoes", MIXED, 1, Frp.STOCK),
           new Target("^Idle round trip", OURS, 1, Frp.STOCK),
           new Target("8 downloads.*ms", OURS, 0.05, Frp.STOCK),
           new Target("uplink in use|% of line", OURS, 90, NOBODY),

@@ -3,7 +3,10 @@ package dev.culvert.bench;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.net.ProtocolException;
+import java.net.SocketAddress;
 import java.net.StandardProtocolFamily;
+import java.nio.ByteBuffer;
+import java.nio.channels.DatagramChannel;
 import java.nio.channels.ServerSocketChannel;
 import java.nio.channels.SocketChannel;
 import java.time.Duration;
@@ -12,8 +15,12 @@ import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Consumer;
 
-/** The service behind every tunnel. It does as each message says, on a thread for each session. */
+/**
+ * The service behind every tunnel. It does as each message says, on a thread for each session. On
+ * ports of their own it answers {@link Http} and echoes datagrams.
+ */
 final class Vm implements AutoCloseable {
   static final byte ECHO = 'e';
   static final byte ECHO_AND_CLOSE = 'c';
@@ -36,14 +43,20 @@ final class Vm implements AutoCloseable {
   private static final int BACKLOG = 4096;
 
   private final ServerSocketChannel listener;
+  private final ServerSocketChannel web;
+  private final DatagramChannel echo;
   private final ExecutorService threads = Executors.newCachedThreadPool();
 
   private final Queue<Session> parked = new ConcurrentLinkedQueue<>();
   private final AtomicLong flooded = new AtomicLong();
   private volatile boolean floodsEnded;
 
-  private Vm(ServerSocketChannel listener) {
-    this.listener = listener;
+  private Vm(int port) throws IOException {
+    listener = listen(port);
+    web = listen(0);
+    echo =
+        DatagramChannel.open(StandardProtocolFamily.INET)
+            .bind(new InetSocketAddress(Session.LOOPBACK, 0));
   }
 
   static Vm start() throws IOException {
@@ -51,12 +64,24 @@ final class Vm implements AutoCloseable {
   }
 
   static Vm start(int port) throws IOException {
-    Vm vm =
-        new Vm(
-            ServerSocketChannel.open(StandardProtocolFamily.INET)
-                .bind(new InetSocketAddress(Session.LOOPBACK, port), BACKLOG));
-    vm.threads.execute(vm::accept);
+    Vm vm = new Vm(port);
+    vm.threads.execute(() -> vm.accept(vm.listener, vm::serve));
+    vm.threads.execute(() -> vm.accept(vm.web, Vm::serveHttp));
+    vm.threads.execute(vm::echoDatagrams);
     return vm;
+  }
+
+  private static ServerSocketChannel listen(int port) throws IOException {
+    return ServerSocketChannel.open(StandardProtocolFamily.INET)
+        .bind(new InetSocketAddress(Session.LOOPBACK, port), BACKLOG);
+  }
+
+  int webPort() {
+    return web.socket().getLocalPort();
+  }
+
+  int echoPort() {
+    return echo.socket().getLocalPort();
   }
 
   int port() {
@@ -88,16 +113,43 @@ final class Vm implements AutoCloseable {
     return floodsEnded;
   }
 
-  private void accept() {
+  private void accept(ServerSocketChannel from, Consumer<SocketChannel> server) {
     try {
       while (true) {
-        SocketChannel channel = listener.accept();
-        threads.execute(() -> serve(channel));
+        SocketChannel channel = from.accept();
+        threads.execute(() -> server.accept(channel));
       }
     } catch (IOException e) {
-      if (listener.isOpen()) {
+      if (from.isOpen()) {
         System.err.println("The VM stopped accepting: " + e);
       }
+    }
+  }
+
+  private void echoDatagrams() {
+    ByteBuffer datagram = ByteBuffer.allocateDirect(2048);
+    try {
+      while (true) {
+        SocketAddress sender = echo.receive(datagram.clear());
+        echo.send(datagram.flip(), sender);
+      }
+    } catch (IOException e) {
+      if (echo.isOpen()) {
+        System.err.println("The VM stopped echoing: " + e);
+      }
+    }
+  }
+
+  private static void serveHttp(SocketChannel channel) {
+    try (channel) {
+      Http http = new Http(channel);
+      while (true) {
+        http.answer();
+      }
+    } catch (ProtocolException e) {
+      System.err.println("The VM received wrong bytes: " + e.getMessage());
+    } catch (IOException hungUp) {
+      // The usual end of a connection.
     }
   }
 
@@ -145,6 +197,8 @@ final class Vm implements AutoCloseable {
   @Override
   public void close() throws IOException {
     listener.close();
+    web.close();
+    echo.close();
     threads.shutdownNow();
   }
 }
