@@ -106,6 +106,11 @@
         <artifactId>logback-classic</artifactId>
         <version>1.6.8</version>
       </dependency>
+      <dependency>
+        <groupId>com.nimbusds</groupId>
+        <artifactId>nimbus-jose-jwt</artifactId>
+        <version>10.10</version>
+      </dependency>
     </dependencies>
   </dependencyManagement>
 

@@ -1,9 +1,13 @@
 package dev.culvert.cli;
 
+import static java.util.Objects.requireNonNullElse;
+
 import dev.culvert.proto.config.ConfigLoader;
 import dev.culvert.proto.config.Loaded;
+import dev.culvert.proto.config.TokenSource;
 import java.io.PrintWriter;
 import java.nio.file.Path;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.ScopeType;
@@ -24,8 +28,13 @@ final class FrpOptions {
       description = "Refuse unknown keys in the file. On, unless you give =false.")
   private @Nullable Boolean strict;
 
-  @Option(names = "--allow-unsafe", hidden = true, scope = ScopeType.INHERIT)
-  private @Nullable String allowUnsafe;
+  @Option(
+      names = "--allow-unsafe",
+      paramLabel = "FEATURE",
+      split = ",",
+      scope = ScopeType.INHERIT,
+      description = "TokenSourceExec lets a tokenSource in the file run a command.")
+  private @Nullable List<String> allowUnsafe;
 
   @Option(
       names = {"-v", "--version"},
@@ -55,10 +64,11 @@ final class FrpOptions {
   }
 
   ConfigLoader loader(boolean strictly) {
-    if (allowUnsafe != null) {
-      throw Failure.unsupported("--allow-unsafe", "read the token from a file, not a command");
+    List<String> unsafe = requireNonNullElse(allowUnsafe, List.of());
+    if (!unsafe.stream().allMatch(TokenSource.UNSAFE_FEATURE::equals)) {
+      throw new Failure("--allow-unsafe knows only " + TokenSource.UNSAFE_FEATURE);
     }
-    return new ConfigLoader(System.getenv(), strictly);
+    return new ConfigLoader(System.getenv(), strictly, !unsafe.isEmpty());
   }
 
   /** Prints what frp's {@code verify} does for a file that loads. */

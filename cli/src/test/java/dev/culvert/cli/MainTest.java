@@ -101,7 +101,7 @@ class MainTest {
     "server verify -c absent.toml, absent.toml",
     "client verify, frpc.ini",
     "client --config-dir x verify, --config_dir",
-    "client verify --allow_unsafe TokenSourceExec, --allow-unsafe",
+    "client verify --allow_unsafe Anything, knows only TokenSourceExec",
     "client xtcp visitor --sk x, xtcp command",
     "client nathole discover, nathole command"
   })

@@ -12,6 +12,7 @@ import dev.culvert.proto.control.RemoteControlPlane;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.tls.Tls;
 import dev.culvert.relay.control.Control;
+import dev.culvert.relay.gateway.Gateway;
 import dev.culvert.relay.handover.Handover;
 import dev.culvert.relay.handover.Listeners;
 import dev.culvert.relay.link.Links;
@@ -32,6 +33,7 @@ import java.net.UnknownHostException;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
+import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Future;
 import java.util.concurrent.atomic.AtomicBoolean;
@@ -77,6 +79,7 @@ public final class Relay implements AutoCloseable {
   private volatile @Nullable Channel web;
   private volatile @Nullable Handover handover;
   private volatile boolean succeeds;
+  private volatile @Nullable Gateway gateway;
   private volatile boolean draining;
 
   /** Reads the certificates and resolves the addresses. Nothing listens until {@link #start}. */
@@ -142,6 +145,11 @@ public final class Relay implements AutoCloseable {
 
   /** With a control API and no cache, this waits for the API. */
   public void start() throws IOException {
+    links.screen.start(config, providers);
+    if (config.sshTunnelGateway().bindPort() != 0) {
+      gateway =
+          new Gateway(config.sshTunnelGateway(), address.getAddress(), links, providers, loops);
+    }
     if (control != null) {
       control.start();
     }
@@ -167,6 +175,9 @@ public final class Relay implements AutoCloseable {
     if (quic != null && succeeds) {
       quic.bindAfterPredecessor();
     }
+    if (gateway != null) {
+      gateway.start(Duration.ofSeconds(succeeds ? 3 : 0));
+    }
     log.info("frps tcp listen on {}", Network.text(address));
     log.info("frps started successfully");
   }
@@ -176,6 +187,9 @@ public final class Relay implements AutoCloseable {
     if (next.control().url().isEmpty() != atStart.control().url().isEmpty()) {
       // Or the file's lack of an auth.token would open the relay to all.
       throw new IOException("to add or remove control.url needs a restart");
+    }
+    if (!Objects.equals(next.auth().oidc(), atStart.auth().oidc())) {
+      throw new IOException("to change auth.method or auth.oidc needs a restart");
     }
     tls.load(next.transport().tls());
     config = next;
@@ -238,11 +252,15 @@ public final class Relay implements AutoCloseable {
       if (quic != null) {
         quic.close();
       }
+      if (gateway != null) {
+        gateway.close();
+      }
       loops.shutdownGracefully(0, 5, SECONDS).awaitUninterruptibly();
       if (control != null) {
         control.close();
       }
       providers.close();
+      links.screen.close();
       tls.server.close();
     }
   }
@@ -270,6 +288,9 @@ public final class Relay implements AutoCloseable {
     if (vhosts != null) {
       vhosts.listening().forEach(Relay::stopAccepting);
     }
+    if (gateway != null) {
+      gateway.stopAccepting();
+    }
     listeners.closeUnclaimed();
     links.drain(cause);
     log.info("draining {} sessions, for at most {} s", sessions(), timeout.toSeconds());
@@ -295,7 +316,7 @@ public final class Relay implements AutoCloseable {
     if (control == null && config.guard().setsLimits()) {
       log.warn("the limits of the guard table have no effect without a control API");
     }
-    if (control == null && config.auth().token().isEmpty()) {
+    if (control == null && config.auth().token().isEmpty() && config.auth().oidc() == null) {
       log.warn(
           "NO TOKEN IS SET: anyone who can reach {} can open ports on this host. Set auth.token.",
           Network.text(address));

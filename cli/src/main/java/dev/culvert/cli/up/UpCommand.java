@@ -243,7 +243,9 @@ public final class UpCommand implements Callable<Integer> {
         base.control(),
         base.quic(),
         base.udpPacketSize(),
-        base.vhost());
+        base.vhost(),
+        base.httpPlugins(),
+        base.sshTunnelGateway());
   }
 
   private void refuseConflicts(RelayConfig config) {

@@ -135,7 +135,11 @@ public record ClientConfig(
     } else if (!table.isEmpty() && !relay.isSet()) {
       table.get("enabled").error("is false, so this client has nothing to do");
     }
-    AuthConfig auth = tunnel.auth(table, AuthConfig.read(root.table("auth")));
+    AuthConfig auth = tunnel.auth(table, AuthConfig.read(root.table("auth"), Oidc.Supply::read));
+    if (auth.oidc() != null && Credential.ofProvider(auth.token()) != null) {
+      root.get("auth.method")
+          .error("is oidc, which a relay under a control API does not take: remove it");
+    }
     DialConfig dial = DialConfig.read(root, httpProxy);
     Transport transport = Transport.read(root.table("transport"), dial);
     if (Credential.ofProvider(auth.token()) != null && !transport.tls.enable) {

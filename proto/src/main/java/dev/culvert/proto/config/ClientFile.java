@@ -57,7 +57,7 @@ public final class ClientFile {
       Path file,
       Map<String, String> env,
       Function<Source, Loaded<ClientConfig>> binder) {
-    Findings findings = new Findings(true, main.warnings());
+    Findings findings = new Findings(true, false, main.warnings());
     Table keys = Table.root(modern(main), new Origin(main.name(), 0), findings);
     Node.Fields tree = main.root();
     for (Value pattern : keys.get("includes").list()) {
@@ -128,7 +128,7 @@ public final class ClientFile {
   /** Mistakes are left for the binder to find. */
   private static Node.Fields modern(Source source) {
     return source.legacy()
-        ? new LegacyIni(Role.CLIENT, new Findings(false, List.of())).convert(source.root())
+        ? new LegacyIni(Role.CLIENT, new Findings(false, false, List.of())).convert(source.root())
         : source.root();
   }
 

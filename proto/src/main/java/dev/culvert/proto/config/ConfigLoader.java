@@ -18,6 +18,7 @@ import java.util.function.Supplier;
 public final class ConfigLoader {
   private final Map<String, String> env;
   private final boolean strict;
+  private final boolean allowsCommands;
 
   /**
    * Makes a loader, which any thread may use.
@@ -26,6 +27,12 @@ public final class ConfigLoader {
    * @param strict whether an unknown key is an error, or only a warning
    */
   public ConfigLoader(Map<String, String> env, boolean strict) {
+    this(env, strict, false);
+  }
+
+  /** With {@code allowsCommands}, loading runs the command of a {@code tokenSource}. */
+  public ConfigLoader(Map<String, String> env, boolean strict, boolean allowsCommands) {
+    this.allowsCommands = allowsCommands;
     this.env = Map.copyOf(env);
     this.strict = strict;
   }
@@ -94,7 +101,7 @@ public final class ConfigLoader {
 
   private <T> Loaded<T> bind(Source source, Role role, Function<Table, T> reader) {
     // frp's strict mode never covered INI, so files in use may hold keys that were long dropped.
-    Findings findings = new Findings(strict && !source.legacy(), source.warnings());
+    Findings findings = new Findings(strict && !source.legacy(), allowsCommands, source.warnings());
     Node.Fields tree =
         source.legacy() ? new LegacyIni(role, findings).convert(source.root()) : source.root();
     Table root = Table.root(tree, new Origin(source.name(), 0), findings);

@@ -25,6 +25,9 @@ public record ControlConfig(String url, Path tokenFile, Path dataDir) {
       url.error("is missing: name the control API, as in https://api.example.org:8443");
     } else if (!auth.token().isEmpty()) {
       url.error("and auth.token exclude each other: under a control API each provider has a token");
+    } else if (auth.oidc() != null) {
+      url.error(
+          "and auth.method = \"oidc\" exclude each other: under a control API each provider has a token");
     }
     Secret token = AuthConfig.tokenFromFile(tokenFile);
     Credential credential = Credential.parse(token);

@@ -12,12 +12,16 @@ import java.util.stream.Collectors;
 final class Findings {
   private static final int MAX_ERRORS_SHOWN = 10;
 
+  /** Whether a {@code tokenSource} may run a command. */
+  final boolean allowsCommands;
+
   private final boolean strict;
   // Keyed by message: a template loop repeats its mistakes.
   private final Map<String, Integer> errorLines = new LinkedHashMap<>();
   private final Set<String> warnings;
 
-  Findings(boolean strict, List<String> earlierWarnings) {
+  Findings(boolean strict, boolean allowsCommands, List<String> earlierWarnings) {
+    this.allowsCommands = allowsCommands;
     this.strict = strict;
     this.warnings = new LinkedHashSet<>(earlierWarnings);
   }

@@ -20,6 +20,7 @@ final class LegacyIni {
   private final List<Node.Entry> root = new ArrayList<>();
   private final List<Node.Entry> proxies = new ArrayList<>();
   private final List<Node.Entry> visitors = new ArrayList<>();
+  private final List<Node.Entry> hooks = new ArrayList<>();
 
   LegacyIni(Role role, Findings findings) {
     this.role = role;
@@ -39,9 +40,7 @@ final class LegacyIni {
       } else if (role == Role.CLIENT) {
         proxy(name, new Section(section.origin()).add(section));
       } else if (name.startsWith("plugin.")) {
-        findings.error(
-            section.origin(),
-            "[" + name + "] is set, but Culvert does not support server plugins yet: remove it");
+        hook(name.substring("plugin.".length()), new Section(section.origin()).add(section));
       } else {
         findings.warn(section.origin(), "[" + name + "] has no effect in the file of a relay");
       }
@@ -51,7 +50,29 @@ final class LegacyIni {
       root.add(new Node.Entry("proxies", new Node.Items(proxies), common.origin));
       root.add(new Node.Entry("visitors", new Node.Items(visitors), common.origin));
     }
+    if (!hooks.isEmpty()) {
+      root.add(new Node.Entry("httpPlugins", new Node.Items(hooks), common.origin));
+    }
     return new Node.Fields(root);
+  }
+
+  private void hook(String name, Section section) {
+    List<Node.Entry> hook = new ArrayList<>(List.of(text("name", name, section.origin)));
+    rename(
+        section,
+        Map.of(
+            "addr",
+            "addr",
+            "path",
+            "path",
+            "ops",
+            "ops",
+            "tls_verify",
+            "tlsVerify",
+            "tlsverify",
+            "tlsVerify"),
+        hook);
+    hooks.add(new Node.Entry("", new Node.Fields(hook), section.origin));
   }
 
   private void common(Section section) {

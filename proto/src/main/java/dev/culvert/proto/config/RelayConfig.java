@@ -32,7 +32,9 @@ public record RelayConfig(
     ControlConfig control,
     QuicConfig quic,
     int udpPacketSize,
-    VhostConfig vhost) {
+    VhostConfig vhost,
+    List<HookConfig> httpPlugins,
+    GatewayConfig sshTunnelGateway) {
 
   /** The {@code transport} table. */
   public record Transport(
@@ -86,7 +88,7 @@ public record RelayConfig(
   static RelayConfig read(Table root) {
     Unsupported.inRelay(root);
     String bindAddr = root.get("bindAddr").host("0.0.0.0");
-    AuthConfig auth = AuthConfig.read(root.table("auth"));
+    AuthConfig auth = AuthConfig.read(root.table("auth"), Oidc.Trust::read);
     return new RelayConfig(
         bindAddr,
         root.get("bindPort").port(7000),
@@ -106,6 +108,8 @@ public record RelayConfig(
         ControlConfig.read(root.table("control"), auth),
         QuicConfig.ofRelay(root),
         root.get("udpPacketSize").integer(1500, 1, 65_535),
-        VhostConfig.read(root));
+        VhostConfig.read(root),
+        root.tables("httpPlugins").stream().map(HookConfig::read).toList(),
+        GatewayConfig.read(root.table("sshTunnelGateway")));
   }
 }

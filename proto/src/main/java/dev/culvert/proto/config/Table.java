@@ -54,7 +54,8 @@ final class Table {
   static Set<String> keysReadBy(Consumer<Table> reader) {
     Set<String> keys = new LinkedHashSet<>();
     reader.accept(
-        new Table("", new Origin("", 0), List.of(), new Findings(false, List.of()), null, keys));
+        new Table(
+            "", new Origin("", 0), List.of(), new Findings(false, false, List.of()), null, keys));
     return keys;
   }
 
@@ -93,6 +94,10 @@ final class Table {
     }
     children.put(key, tables);
     return tables;
+  }
+
+  boolean allowsCommands() {
+    return findings.allowsCommands;
   }
 
   boolean isEmpty() {

@@ -58,6 +58,6 @@ public record TunnelConfig(boolean enabled, String host, List<Subnet> allowedNet
       source.error(
           "must give a provider's token, whole, as `culvert provider add` printed it: it starts with cvp_");
     }
-    return new AuthConfig(token, auth.additionalScopes());
+    return new AuthConfig(token, auth.additionalScopes(), auth.oidc());
   }
 }

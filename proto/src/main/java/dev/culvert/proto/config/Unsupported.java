@@ -53,16 +53,8 @@ final class Unsupported {
 
   static void inRelay(Table root) {
     Unsupported keys = inEitherEnd(root);
-    keys.refuse("the SSH gateway", "sshTunnelGateway.bindPort");
-
-    keys.refuse("server plugins", "httpPlugins");
     keys.tune("xtcp proxies", "natholeAnalysisDataReserveHours", 168);
-    keys.tune("the SSH gateway", "sshTunnelGateway.privateKeyFile", "");
-    keys.tune("the SSH gateway", "sshTunnelGateway.autoGenPrivateKeyPath", "./.autogen_ssh_key");
-    keys.tune("the SSH gateway", "sshTunnelGateway.authorizedKeysFile", "");
-    for (String key : List.of("issuer", "audience", "skipExpiryCheck", "skipIssuerCheck")) {
-      keys.tune("OIDC", "auth.oidc." + key, "");
-    }
+
     keys.inert("transport.tls.serverName");
   }
 
@@ -71,27 +63,10 @@ final class Unsupported {
     keys.refuse("virtual networks", "virtualNet.address");
     keys.refuse("virtual networks", "featureGates");
     keys.tune("xtcp proxies", "natHoleStunServer", "stun.easyvoip.com:3478");
-    for (String key :
-        List.of(
-            "clientID",
-            "clientSecret",
-            "audience",
-            "scope",
-            "tokenEndpointURL",
-            "additionalEndpointParams",
-            "trustedCaFile",
-            "insecureSkipVerify",
-            "proxyURL",
-            "tokenSource")) {
-      keys.tune("OIDC", "auth.oidc." + key, "");
-    }
   }
 
   private static Unsupported inEitherEnd(Table root) {
     Unsupported keys = new Unsupported(root);
-    keys.onlyFirstOf("auth.method", "token", "oidc");
-    keys.onlyFirstOf("auth.tokenSource.type", "file", "exec");
-    keys.tune("tokens from a command", "auth.tokenSource.exec", "");
     keys.tune("frp's web pages under /static/", "webServer.assetsDir", "");
     keys.inert("webServer.tls.trustedCaFile");
     keys.inert("webServer.tls.serverName");
@@ -135,16 +110,5 @@ final class Unsupported {
     if (value.isSet()) {
       value.warn("has no effect, here as in frp");
     }
-  }
-
-  /** Refuses all of frp's choices but the first, and returns whether that one was made. */
-  private boolean onlyFirstOf(String key, String... choices) {
-    Value value = table.get(key);
-    String choice = value.oneOf(choices[0], List.of(choices));
-    if (!choice.equals(choices[0])) {
-      value.error(
-          "is " + choice + ", which Culvert does not support yet: only " + choices[0] + " works");
-    }
-    return choice.equals(choices[0]);
   }
 }

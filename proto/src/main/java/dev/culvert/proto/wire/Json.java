@@ -58,6 +58,22 @@ public final class Json {
     return bytes.toByteArray();
   }
 
+  /** The fields that {@code record} would be written with, for a caller that adds its own. */
+  public static Map<String, Object> fields(Record record) {
+    Map<String, Object> members = new LinkedHashMap<>();
+    try {
+      for (Field field : SHAPES.get(record.getClass()).fields) {
+        Object member = field.accessor.invoke(record);
+        if (!member.equals(field.empty)) {
+          members.put(field.name, member);
+        }
+      }
+    } catch (ReflectiveOperationException e) {
+      throw new IllegalStateException(e);
+    }
+    return members;
+  }
+
   /** Reads the rest of {@code json}, which wraps an array and is left as it was. */
   public static <T> T read(ByteBuffer json, Class<T> record) throws ProtocolException {
     int start = json.arrayOffset() + json.position();

@@ -26,7 +26,23 @@ public sealed interface Message {
       Map<String, String> metas,
       int poolCount,
       Extensions culvert)
-      implements Message {}
+      implements Message {
+    public Login offering(Extensions offer) {
+      return new Login(
+          version,
+          hostname,
+          os,
+          arch,
+          user,
+          privilegeKey,
+          timestamp,
+          runId,
+          clientId,
+          metas,
+          poolCount,
+          offer);
+    }
+  }
 
   record LoginResp(String version, String runId, String error, Extensions culvert)
       implements Message {

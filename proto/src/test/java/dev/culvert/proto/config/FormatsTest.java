@@ -43,7 +43,7 @@ class FormatsTest {
     assertThat(relay.userConnTimeout()).hasSeconds(11);
     assertThat(relay.detailedErrorsToClient()).isFalse();
     assertThat(relay.auth())
-        .isEqualTo(new AuthConfig(TOKEN, Set.of(Scope.HEART_BEATS, Scope.NEW_WORK_CONNS)));
+        .isEqualTo(new AuthConfig(TOKEN, Set.of(Scope.HEART_BEATS, Scope.NEW_WORK_CONNS), null));
     assertThat(relay.log())
         .isEqualTo(new LogConfig("logs/relay.log", LogConfig.Level.DEBUG, 7, true));
     var webTls = new WebServerConfig.Tls(Path.of("web.crt"), Path.of("web.key"));
@@ -77,7 +77,7 @@ class FormatsTest {
     assertThat(client.user()).isEqualTo("acme");
     assertThat(client.loginFailExit()).isFalse();
     assertThat(client.metadatas()).isEqualTo(Map.of("SITE", "Zürich"));
-    assertThat(client.auth()).isEqualTo(new AuthConfig(TOKEN, Set.of()));
+    assertThat(client.auth()).isEqualTo(new AuthConfig(TOKEN, Set.of(), null));
     assertThat(client.webServer())
         .isEqualTo(new WebServerConfig("127.0.0.1", 7400, "admin", PASSWORD, PLAIN, false));
     var tls =

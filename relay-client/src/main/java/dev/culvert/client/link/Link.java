@@ -6,6 +6,7 @@ import static java.util.concurrent.TimeUnit.NANOSECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import dev.culvert.client.dial.RelayDialer;
+import dev.culvert.client.oidc.AccessTokens;
 import dev.culvert.client.proxy.Proxies;
 import dev.culvert.proto.Version;
 import dev.culvert.proto.cipher.Token;
@@ -109,9 +110,10 @@ public final class Link {
 
   /** Dials and logs in. {@code lastRunId} tells the relay which link this one replaces. */
   public void open(String lastRunId) {
-    relay
-        .dial()
-        .thenAccept(socket -> logIn(socket, lastRunId))
+    long now = now();
+    proofAt(now)
+        .thenCompose(
+            proof -> relay.dial().thenAccept(socket -> logIn(socket, lastRunId, proof, now)))
         .whenComplete(
             (sent, failure) -> {
               if (failure != null) {
@@ -177,7 +179,7 @@ public final class Link {
     }
   }
 
-  private void logIn(Connection socket, String lastRunId) {
+  private void logIn(Connection socket, String lastRunId, Secret proof, long now) {
     if (closed) {
       socket.abort();
       return;
@@ -196,7 +198,6 @@ public final class Link {
       hello = Hellos.offer(transport.tls().enable(), transport.tcpMux());
       messenger.send(hello);
     }
-    long now = now();
     messenger.send(
         new Login(
             Version.WIRE,
@@ -204,7 +205,7 @@ public final class Link {
             ThisHost.os(),
             ThisHost.arch(),
             config.user(),
-            token.proof(now),
+            proof,
             now,
             lastRunId,
             config.clientID(),
@@ -277,7 +278,15 @@ public final class Link {
   private void ping(Messenger messenger) {
     log.debug("send heartbeat to server");
     long time = config.auth().additionalScopes().contains(AuthConfig.Scope.HEART_BEATS) ? now() : 0;
-    messenger.send(new Ping(proofAt(time), time));
+    proofAt(time)
+        .whenComplete(
+            (proof, failure) -> {
+              if (failure != null) {
+                warnings.warn("skipped a heartbeat: {}", Network.describe(failure));
+              } else if (!closed) {
+                messenger.send(new Ping(proof, time));
+              }
+            });
   }
 
   /** The new token may be younger than the relay's grants. */
@@ -316,8 +325,14 @@ public final class Link {
   }
 
   /** Time 0 stands for no proof. */
-  private Secret proofAt(long time) {
-    return time == 0 ? new Secret("") : provingToken().proof(time);
+  private CompletableFuture<Secret> proofAt(long time) {
+    if (time == 0) {
+      return completedFuture(new Secret(""));
+    }
+    AccessTokens accessTokens = credentials.accessTokens();
+    return accessTokens == null
+        ? completedFuture(provingToken().proof(time))
+        : accessTokens.get(relay.loop());
   }
 
   private Token provingToken() {
@@ -406,10 +421,20 @@ public final class Link {
         connection.abort();
         return;
       }
-      messenger = Messenger.opening(connection, transport.wireProtocol());
+      Messenger opened = Messenger.opening(connection, transport.wireProtocol());
+      messenger = opened;
       long time = credentials.provesWork() ? now() : 0;
-      messenger.send(new NewWorkConn(runId, proofAt(time), time));
-      messenger.listen(this);
+      proofAt(time)
+          .whenComplete(
+              (proof, failure) -> {
+                if (failure != null) {
+                  warnings.warn("gave up a work connection: {}", Network.describe(failure));
+                  drop();
+                } else if (!closed) {
+                  opened.send(new NewWorkConn(runId, proof, time));
+                  opened.listen(this);
+                }
+              });
     }
 
     @Override

@@ -1,6 +1,7 @@
 package dev.culvert.relay.link;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import dev.culvert.proto.Version;
 import dev.culvert.proto.cipher.Token;
@@ -63,6 +64,7 @@ public final class Link {
   final Token token;
 
   private final Provider provider;
+  private final @Nullable String subject;
   private final String runId;
   private final Login login;
   private final Line line;
@@ -85,6 +87,7 @@ public final class Link {
     this.links = links;
     this.provider = proof.provider();
     this.token = proof.key().token();
+    this.subject = proof.subject();
     this.runId = runId;
     this.login = login;
     this.line = line;
@@ -115,6 +118,10 @@ public final class Link {
     return links.config;
   }
 
+  public Budget budget() {
+    return budget;
+  }
+
   public EventLoop loop() {
     return line.loop();
   }
@@ -140,13 +147,18 @@ public final class Link {
                 }));
   }
 
-  /** Checks the proof on a work connection, where one is due. From any loop. */
-  public void verify(NewWorkConn request) throws Refusal {
+  /** Screens a work connection, and checks its proof if one is due. Completes on {@code caller}. */
+  public CompletableFuture<Void> verify(NewWorkConn request, EventLoop caller) {
     boolean due =
         requires(AuthConfig.Scope.NEW_WORK_CONNS) || (provider.isConfined() && !line.isShared());
-    if (due && !isProof(request.privilegeKey(), request.timestamp())) {
-      throw new Refusal("token in NewWorkConn doesn't match token from configuration");
-    }
+    return links
+        .screen
+        .work(this, request, caller)
+        .thenCompose(
+            work ->
+                due
+                    ? demandProof(work.privilegeKey(), work.timestamp(), "NewWorkConn", caller)
+                    : completedFuture(null));
   }
 
   /** Checks a request to resume, from any loop. What it returns takes the socket, on ours. */
@@ -345,16 +357,47 @@ public final class Link {
         });
   }
 
-  private void answer(Ping ping) {
-    if (requires(AuthConfig.Scope.HEART_BEATS) && !isProof(ping.privilegeKey(), ping.timestamp())) {
-      Refusal refusal = new Refusal("token in heartbeat doesn't match token from configuration");
+  private void answer(Ping request) {
+    boolean due = requires(AuthConfig.Scope.HEART_BEATS);
+    CompletableFuture<?> answered =
+        links
+            .screen
+            .ping(this, request)
+            .thenCompose(
+                ping ->
+                    due
+                        ? demandProof(ping.privilegeKey(), ping.timestamp(), "heartbeat", loop())
+                        : completedFuture(null))
+            .handle((proved, failure) -> pong(failure))
+            .thenAccept(this::send);
+    if (!answered.isDone()) {
+      await(answered);
+    }
+  }
+
+  private Pong pong(@Nullable Throwable failure) {
+    if (failure != null) {
+      Refusal refusal = Refusal.behind(failure);
       links.warnings.warn("[{}] received invalid ping: {}", runId, refusal.reason());
-      send(new Pong(refusal.toClient(links.config, "invalid ping")));
-      return;
+      return new Pong(refusal.toClient(links.config, "invalid ping"));
     }
     log.debug("[{}] receive heartbeat", runId);
     heartbeats.feed();
-    send(new Pong(""));
+    return new Pong("");
+  }
+
+  private CompletableFuture<Void> demandProof(
+      Secret proof, long timestamp, String message, EventLoop caller) {
+    CompletableFuture<Boolean> proved =
+        subject == null
+            ? completedFuture(isProof(proof, timestamp))
+            : links.screen.isOf(subject, proof, message, caller);
+    String wanted = subject == null ? "token from configuration" : "the OIDC subject of the login";
+    return proved.thenCompose(
+        good ->
+            good
+                ? completedFuture(null)
+                : failedFuture(new Refusal("token in " + message + " doesn't match " + wanted)));
   }
 
   /** A link outlives a reload that changes {@code auth.token}. */

@@ -32,6 +32,8 @@ public final class Links {
   /** A name, which means something only within its provider. */
   record Name(Provider provider, List<String> parts) {}
 
+  public final Screen screen = new Screen();
+
   volatile RelayConfig config;
   volatile @Nullable Drain drain;
   volatile Observer observer = Observer.NONE;
@@ -72,6 +74,10 @@ public final class Links {
 
   public void observe(Observer next) {
     observer = next;
+  }
+
+  public RelayConfig config() {
+    return config;
   }
 
   public @Nullable Link find(String runId) {

@@ -42,7 +42,22 @@ final class Proxies {
   }
 
   /** Completes once the client has been answered, either way. */
-  CompletableFuture<Boolean> register(NewProxy request) {
+  CompletableFuture<Boolean> register(NewProxy asked) {
+    return link.links
+        .screen
+        .proxy(link, asked)
+        .handle(
+            (request, failure) -> {
+              if (failure == null) {
+                return admit(request);
+              }
+              refuse(asked.proxyName(), asked.proxyType(), Refusal.behind(failure));
+              return completedFuture(false);
+            })
+        .thenCompose(answered -> answered);
+  }
+
+  private CompletableFuture<Boolean> admit(NewProxy request) {
     String name = request.proxyName();
     String type = request.proxyType().isEmpty() ? "tcp" : request.proxyType();
     return withdrawals
@@ -97,6 +112,7 @@ final class Proxies {
             () -> {
               link.links.proxyNames.release(scoped(name), link);
               log.info("[{}] close proxy [{}] success", link, name);
+              link.links.screen.closed(link, name);
             });
   }
 

@@ -9,6 +9,7 @@ import dev.culvert.proto.wire.Message.StartWorkConn;
 import dev.culvert.proto.wire.Messenger;
 import dev.culvert.relay.guard.Guard;
 import dev.culvert.relay.provider.Account;
+import dev.culvert.relay.provider.Refusal;
 import java.net.InetSocketAddress;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -55,8 +56,21 @@ final class Session implements WorkPool.Taker, Splice.Meter {
       onNoWork(OVER_QUOTA);
     } else if (account.isRevoked()) {
       onNoWork("its tunnel is gone");
+    } else if (link.links.screen.hearsOfUsers(proxy)) {
+      link.links
+          .screen
+          .user(link, proxy, from)
+          .whenComplete((allowed, failure) -> onScreened(failure));
     } else {
       link.pool.take(this);
+    }
+  }
+
+  private void onScreened(@Nullable Throwable refusal) {
+    if (refusal == null) {
+      link.pool.take(this);
+    } else {
+      onNoWork(Refusal.behind(refusal).reason());
     }
   }
 

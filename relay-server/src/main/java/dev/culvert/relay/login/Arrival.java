@@ -25,6 +25,7 @@ import dev.culvert.proto.wire.Messenger;
 import dev.culvert.proto.yamux.Mux;
 import dev.culvert.relay.link.Line;
 import dev.culvert.relay.link.Link;
+import dev.culvert.relay.link.Screen;
 import dev.culvert.relay.provider.Providers;
 import dev.culvert.relay.provider.Refusal;
 import dev.culvert.relay.secret.SecretProxy;
@@ -121,13 +122,17 @@ final class Arrival implements Mux.Listener {
     }
     loginSeen = true;
     control.suspend();
-    port.providers
-        .identify(login, channel.eventLoop())
+    Screen screen = port.links.screen;
+    screen
+        .login(login, gate.peer(), channel.eventLoop())
+        .thenCompose(
+            screened ->
+                screen
+                    .identify(port.providers, screened, channel.eventLoop())
+                    .thenAccept(proof -> admit(proof, screened, control, hellos)))
         .whenComplete(
-            (proof, failure) -> {
-              if (failure == null) {
-                admit(proof, login, control, hellos);
-              } else {
+            (admitted, failure) -> {
+              if (failure != null) {
                 refuseLogin(control, Refusal.behind(failure));
               }
             });
@@ -163,16 +168,28 @@ final class Arrival implements Mux.Listener {
   /** Under {@code tcpMux} a work connection counts only on its own link, whatever it knows. */
   private void addWork(Messenger work, NewWorkConn request) {
     Link owner = isShared() ? link : port.links.find(request.runId());
-    try {
-      if (owner == null || !owner.runId().equals(request.runId())) {
-        throw new Refusal("no client control found for run id [" + request.runId() + "]");
-      }
-      owner.verify(request);
-    } catch (Refusal refusal) {
-      String error = refusal.toClient(port.config, "invalid NewWorkConn");
-      refuse(work, StartWorkConn.refusal(error), refusal.reason());
+    if (owner == null || !owner.runId().equals(request.runId())) {
+      refuseWork(work, new Refusal("no client control found for run id [" + request.runId() + "]"));
       return;
     }
+    work.suspend();
+    owner
+        .verify(request, channel.eventLoop())
+        .thenRun(() -> handOver(work, owner))
+        .whenComplete(
+            (added, failure) -> {
+              if (failure != null) {
+                refuseWork(work, Refusal.behind(failure));
+              }
+            });
+  }
+
+  private void refuseWork(Messenger work, Refusal refusal) {
+    String error = refusal.toClient(port.config, "invalid NewWorkConn");
+    refuse(work, StartWorkConn.refusal(error), refusal.reason());
+  }
+
+  private void handOver(Messenger work, Link owner) {
     if (!isShared()) {
       gate.open();
       requireNonNull(socket).moveTo(owner.loop(), () -> owner.addWork(work));

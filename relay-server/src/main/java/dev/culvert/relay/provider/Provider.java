@@ -114,6 +114,10 @@ public final class Provider {
     return null;
   }
 
+  Key firstKey() {
+    return keys.get(0);
+  }
+
   /** What has become of {@code key}: it may have gained an expiry, or be gone. */
   public @Nullable Key current(Key key) {
     if (!isConfined()) {

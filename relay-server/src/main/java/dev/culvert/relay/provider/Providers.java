@@ -1,5 +1,6 @@
 package dev.culvert.relay.provider;
 
+import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.CompletableFuture.failedFuture;
 import static java.util.concurrent.TimeUnit.SECONDS;
@@ -27,8 +28,8 @@ import org.jspecify.annotations.Nullable;
 public final class Providers implements AutoCloseable {
   private static final int MOST_SEARCHES = 2048;
 
-  /** Who has logged in, and with which key. */
-  public record Proof(Provider provider, Key key) {}
+  /** Who has logged in, and with which key. {@code subject} is that of an OIDC token. */
+  public record Proof(Provider provider, Key key, @Nullable String subject) {}
 
   private final Ledger ledger = new Ledger();
   private final Map<String, Provider> byName = new ConcurrentHashMap<>();
@@ -102,6 +103,23 @@ public final class Providers implements AutoCloseable {
     }
   }
 
+  /** For a login whose OIDC token is being checked. */
+  public CompletableFuture<Proof> identify(CompletableFuture<String> subject) {
+    return subject
+        .thenApply(this::vouch)
+        .whenComplete(
+            (proof, failure) -> {
+              if (failure != null) {
+                requireNonNull(sole).totals().refusedLogins.incrementAndGet();
+              }
+            });
+  }
+
+  /** For somebody whom a relay without grants knows by other means than its token. */
+  public Proof vouch(@Nullable String subject) {
+    return new Proof(requireNonNull(sole), sole.firstKey(), subject);
+  }
+
   /** A grant without link tokens ends its provider. */
   public synchronized void apply(Grant grant) {
     Provider known = byName.get(grant.provider());
@@ -151,7 +169,7 @@ public final class Providers implements AutoCloseable {
 
   private static @Nullable Proof prove(Provider provider, Login login) {
     Key key = provider.keyProvedBy(login.privilegeKey(), login.timestamp());
-    return key == null ? null : new Proof(provider, key);
+    return key == null ? null : new Proof(provider, key, null);
   }
 
   private static CompletableFuture<Proof> verdict(@Nullable Proof proof, AtomicLong refusals) {

@@ -1,0 +1,75 @@
+package dev.culvert.proto.web;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
+import java.io.ByteArrayOutputStream;
+import java.io.IOException;
+import java.net.http.HttpClient;
+import java.net.http.HttpRequest;
+import java.net.http.HttpResponse;
+import java.nio.ByteBuffer;
+import java.time.Duration;
+import java.util.Base64;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeoutException;
+import java.util.function.Consumer;
+
+/** Posts to a service that a setting names. The whole exchange is bounded in time and in size. */
+public final class Poster {
+  public static final Duration DEADLINE = Duration.ofSeconds(5);
+  private static final int MOST_BYTES = 256 * 1024;
+
+  /** The status and the body. */
+  public record Answer(int status, ByteBuffer body) {}
+
+  private final HttpClient http;
+
+  public Poster(HttpClient.Builder http) {
+    this.http = http.version(HttpClient.Version.HTTP_1_1).connectTimeout(DEADLINE).build();
+  }
+
+  /** The value of an {@code Authorization} header. */
+  public static String basic(String userAndPassword) {
+    return "Basic " + Base64.getEncoder().encodeToString(userAndPassword.getBytes(UTF_8));
+  }
+
+  /** Returns at once, and completes on a thread of the JDK's. */
+  public CompletableFuture<Answer> post(HttpRequest.Builder request, String type, byte[] body) {
+    request.header("Content-Type", type).POST(HttpRequest.BodyPublishers.ofByteArray(body));
+    CompletableFuture<Answer> answer = new CompletableFuture<>();
+    ByteArrayOutputStream bytes = new ByteArrayOutputStream();
+    Consumer<Optional<byte[]>> collector =
+        part -> {
+          if (bytes.size() > MOST_BYTES) {
+            answer.completeExceptionally(new IOException("the answer is larger than 256 KiB"));
+          } else {
+            part.ifPresent(bytes::writeBytes);
+          }
+        };
+    CompletableFuture<HttpResponse<Void>> exchange =
+        http.sendAsync(request.build(), HttpResponse.BodyHandlers.ofByteArrayConsumer(collector));
+    exchange.whenComplete(
+        (response, failure) -> {
+          if (failure == null) {
+            answer.complete(
+                new Answer(response.statusCode(), ByteBuffer.wrap(bytes.toByteArray())));
+          } else {
+            answer.completeExceptionally(failure);
+          }
+        });
+    // A request's own timeout ends with the headers.
+    return answer
+        .orTimeout(DEADLINE.toMillis(), MILLISECONDS)
+        .exceptionallyCompose(
+            failure -> {
+              exchange.cancel(true);
+              return failedFuture(
+                  failure instanceof TimeoutException
+                      ? new IOException("no answer within " + DEADLINE.toSeconds() + " s")
+                      : failure);
+            });
+  }
+}

@@ -1,0 +1,119 @@
+package dev.culvert.client.oidc;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import com.fasterxml.jackson.core.JsonFactory;
+import com.fasterxml.jackson.core.JsonParser;
+import com.fasterxml.jackson.core.JsonToken;
+import dev.culvert.proto.config.Oidc;
+import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.tls.JdkTrust;
+import dev.culvert.proto.web.Poster;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.net.ProxySelector;
+import java.net.URI;
+import java.net.URLEncoder;
+import java.net.http.HttpClient;
+import java.net.http.HttpRequest;
+import java.nio.ByteBuffer;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.Map;
+import java.util.stream.Collectors;
+
+/** OAuth's client-credentials grant. Its calls block. */
+final class TokenEndpoint {
+  /** {@code seconds} is 0 if the issuer does not say how long the token lasts. */
+  record Reply(Secret token, long seconds) {}
+
+  private final Oidc.Supply settings;
+  private final Poster poster;
+
+  /** Issuers take the client's secret in a header or in the form, and do not say which. */
+  private boolean inForm;
+
+  TokenEndpoint(Oidc.Supply settings) throws IOException {
+    this.settings = settings;
+    HttpClient.Builder http = HttpClient.newBuilder();
+    if (settings.insecureSkipVerify()) {
+      http.sslContext(JdkTrust.anyone());
+    } else if (settings.trustedCaFile() != null) {
+      http.sslContext(JdkTrust.signedBy(settings.trustedCaFile()));
+    }
+    if (!settings.proxyURL().isEmpty()) {
+      URI proxy = URI.create(settings.proxyURL());
+      int port = proxy.getPort() < 0 ? 80 : proxy.getPort();
+      http.proxy(ProxySelector.of(new InetSocketAddress(proxy.getHost(), port)));
+    }
+    poster = new Poster(http);
+  }
+
+  Reply ask() throws IOException {
+    Poster.Answer answer = post();
+    if (answer.status() / 100 == 4) {
+      inForm = !inForm;
+      answer = post();
+    }
+    Map<String, String> fields = fields(answer.body());
+    String token = fields.getOrDefault("access_token", "");
+    if (answer.status() / 100 != 2 || token.isEmpty()) {
+      // Only the code: a description may quote the request.
+      String error = fields.getOrDefault("error", "");
+      throw new IOException(
+          "auth.oidc.tokenEndpointURL answered %d, %s"
+              .formatted(answer.status(), error.matches("[a-z_]{1,40}") ? error : "with no token"));
+    }
+    String seconds = fields.getOrDefault("expires_in", "");
+    return new Reply(new Secret(token), seconds.matches("\\d{1,9}") ? Long.parseLong(seconds) : 0);
+  }
+
+  private Poster.Answer post() {
+    Map<String, String> form = new LinkedHashMap<>(Map.of("grant_type", "client_credentials"));
+    form.putAll(settings.additionalEndpointParams());
+    if (!settings.scope().isEmpty()) {
+      form.put("scope", settings.scope());
+    }
+    if (!settings.audience().isEmpty()) {
+      form.put("audience", settings.audience());
+    }
+    HttpRequest.Builder request =
+        HttpRequest.newBuilder(URI.create(settings.tokenEndpointURL()))
+            .header("Accept", "application/json");
+    String secret = settings.clientSecret().reveal();
+    if (inForm) {
+      form.put("client_id", settings.clientID());
+      form.put("client_secret", secret);
+    } else {
+      request.header(
+          "Authorization", Poster.basic(encode(settings.clientID()) + ":" + encode(secret)));
+    }
+    String body =
+        form.entrySet().stream()
+            .map(field -> encode(field.getKey()) + "=" + encode(field.getValue()))
+            .collect(Collectors.joining("&"));
+    return poster.post(request, "application/x-www-form-urlencoded", body.getBytes(UTF_8)).join();
+  }
+
+  private static String encode(String text) {
+    return URLEncoder.encode(text, UTF_8);
+  }
+
+  /** Each as text, since some issuers put {@code expires_in} in quotes. None if it is not JSON. */
+  private static Map<String, String> fields(ByteBuffer json) {
+    Map<String, String> fields = new HashMap<>();
+    try (JsonParser in =
+        new JsonFactory().createParser(json.array(), json.arrayOffset(), json.limit())) {
+      if (in.nextToken() == JsonToken.START_OBJECT) {
+        for (String name = in.nextFieldName(); name != null; name = in.nextFieldName()) {
+          in.nextToken();
+          fields.put(name, in.getValueAsString(""));
+          in.skipChildren();
+        }
+      }
+      return fields;
+    } catch (IOException e) {
+      return Map.of();
+    }
+  }
+}

@@ -1,0 +1,344 @@
+package dev.culvert.relay.gateway;
+
+import static java.util.Objects.requireNonNull;
+import static java.util.Objects.requireNonNullElse;
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import dev.culvert.proto.Version;
+import dev.culvert.proto.cipher.Token;
+import dev.culvert.proto.config.RelayConfig;
+import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.config.WireProtocol;
+import dev.culvert.proto.control.Credential;
+import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Network;
+import dev.culvert.proto.net.Pair;
+import dev.culvert.proto.net.Splice;
+import dev.culvert.proto.net.Watchdog;
+import dev.culvert.proto.wire.Extensions;
+import dev.culvert.proto.wire.Message;
+import dev.culvert.proto.wire.Message.Login;
+import dev.culvert.proto.wire.Message.LoginResp;
+import dev.culvert.proto.wire.Message.NewProxyResp;
+import dev.culvert.proto.wire.Message.NewWorkConn;
+import dev.culvert.proto.wire.Message.StartWorkConn;
+import dev.culvert.proto.wire.Messenger;
+import dev.culvert.relay.link.Line;
+import dev.culvert.relay.link.Link;
+import dev.culvert.relay.link.Screen;
+import dev.culvert.relay.provider.Providers;
+import dev.culvert.relay.provider.Refusal;
+import io.netty.channel.EventLoop;
+import java.net.InetSocketAddress;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.ScheduledFuture;
+import java.util.concurrent.atomic.AtomicReference;
+import org.apache.sshd.common.session.Session;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One SSH connection, for which this plays a client without {@code tcpMux}. So the link behind it
+ * is like any other. Its loop owns it; only the {@code on} methods come from SSH's threads.
+ */
+final class Guest {
+  /** Time enough for a person to accept the host key, and to unlock their own. */
+  private static final Duration DEADLINE = Duration.ofSeconds(60);
+
+  private static final Duration FORWARD_DEADLINE = Duration.ofSeconds(3);
+
+  /** The comment of the authorized key that let it in. */
+  volatile @Nullable String keyOwner;
+
+  private final Gateway gateway;
+  private final Session ssh;
+  private final EventLoop loop;
+  private final String peer;
+  private final AtomicReference<@Nullable Forward> forward = new AtomicReference<>();
+  private final Watchdog deadline;
+  private @Nullable Terminal terminal;
+  private @Nullable Client client;
+  private boolean begun;
+  private boolean leaving;
+  private int sessions;
+
+  Guest(Gateway gateway, Session ssh, EventLoop loop) {
+    this.gateway = gateway;
+    this.ssh = ssh;
+    this.loop = loop;
+    peer = Network.text((InetSocketAddress) ssh.getRemoteAddress());
+    deadline = new Watchdog(loop, DEADLINE, () -> ssh.close(true));
+  }
+
+  void start() {
+    later(deadline::start);
+    ssh.addCloseFutureListener(closed -> later(this::stop));
+  }
+
+  /** One forward for each connection. With port 0 the client would wait to be told a real one. */
+  boolean onForward(Forward asked) {
+    boolean taken = asked.port() != 0 && forward.compareAndSet(null, asked);
+    later(this::begin);
+    return taken;
+  }
+
+  void onCommand(Terminal opened) {
+    later(
+        () -> {
+          terminal = opened;
+          if (opened.command.matches("(?s)(.*\\s)?(-h|--help)(\\s.*)?")) {
+            leave(Order.USAGE, 0);
+            return;
+          }
+          begin();
+          loop.schedule(this::missForward, FORWARD_DEADLINE.toMillis(), MILLISECONDS);
+        });
+  }
+
+  private void later(Runnable task) {
+    if (!loop.isShuttingDown()) {
+      loop.execute(task);
+    }
+  }
+
+  private void missForward() {
+    if (!begun) {
+      leave("nothing to forward: add -R :80:LOCAL_IP:LOCAL_PORT", 1);
+    }
+  }
+
+  private void begin() {
+    Forward target = forward.get();
+    if (begun || leaving || terminal == null || target == null) {
+      return;
+    }
+    begun = true;
+    try {
+      logIn(Order.parse(terminal.command, requireNonNullElse(keyOwner, "")), target);
+    } catch (Refusal refusal) {
+      leave(refusal.reason() + "\n\n" + Order.USAGE, 1);
+    }
+  }
+
+  /** A listed key stands for the relay's one token. It cannot say which provider is meant. */
+  private void logIn(Order order, Forward target) {
+    Providers providers = gateway.providers;
+    Screen screen = gateway.links.screen;
+    boolean vouched = keyOwner != null && !providers.areGranted();
+    Credential ours = Credential.ofProvider(order.token());
+    Token token =
+        vouched
+            ? providers.vouch(null).key().token()
+            : new Token(ours == null ? order.token() : ours.linkToken().text());
+    long now = Instant.now().getEpochSecond();
+    Login asked =
+        new Login(
+            Version.WIRE,
+            "",
+            "",
+            "",
+            order.user(),
+            token.proof(now),
+            now,
+            "",
+            order.clientId(),
+            ours == null ? Map.of() : Map.of(Credential.PROVIDER_KEY, ours.subject()),
+            1,
+            new Extensions(List.of(Extensions.HALF_CLOSE), "", 0, new Secret("")));
+    screen
+        .login(asked, peer, loop)
+        .thenCompose(
+            login ->
+                (vouched
+                        ? completedFuture(providers.vouch(null))
+                        : screen.identify(providers, login, loop))
+                    .thenAccept(proof -> link(proof, login, order, target)))
+        .whenComplete(
+            (linked, failure) -> {
+              if (failure != null) {
+                refuse(Refusal.behind(failure));
+              }
+            });
+  }
+
+  private void link(Providers.Proof proof, Login login, Order order, Forward target) {
+    if (leaving) {
+      return;
+    }
+    Pair pair = Pair.between(loop, loop);
+    Line line = new Line(loop, peer, true, messenger(pair.second()), null);
+    try {
+      Link link = gateway.links.create(proof, login, line);
+      client = new Client(link, proof.key().token(), messenger(pair.first()), order, target);
+      client.control.listen(client);
+      link.start(null);
+    } catch (Refusal refusal) {
+      refuse(refusal);
+    }
+  }
+
+  private void refuse(Refusal refusal) {
+    gateway.warnings.warn("refused {} at the SSH gateway: {}", peer, refusal.reason());
+    leave(refusal.toClient(gateway.links.config(), "register control error"), 1);
+  }
+
+  private static Messenger messenger(Connection connection) {
+    return Messenger.opening(connection, WireProtocol.V1);
+  }
+
+  /** Ends the link now, and the SSH connection once its sessions have ended. */
+  private void leave(String words, int status) {
+    if (!leaving) {
+      stop();
+      requireNonNull(terminal).print(words);
+      terminal.exit(status);
+      hangUpIfIdle();
+    }
+  }
+
+  /** A client that has its exit status goes by itself, and shows no broken connection. */
+  private void hangUpIfIdle() {
+    if (leaving && sessions == 0 && !loop.isShuttingDown()) {
+      loop.schedule(() -> ssh.close(true), 2, SECONDS);
+    }
+  }
+
+  private void stop() {
+    leaving = true;
+    deadline.stop();
+    if (client != null) {
+      client.close();
+    }
+  }
+
+  /** The client's end of the link. */
+  private final class Client implements Messenger.Handler {
+    private final Link link;
+    private final Token token;
+    private final Messenger control;
+    private final Order order;
+    private final Forward target;
+    private Duration halfClose = Duration.ZERO;
+    private @Nullable ScheduledFuture<?> pings;
+
+    Client(Link link, Token token, Messenger control, Order order, Forward target) {
+      this.link = link;
+      this.token = token;
+      this.control = control;
+      this.order = order;
+      this.target = target;
+    }
+
+    @Override
+    public void onMessage(Message message) {
+      if (message instanceof LoginResp answer) {
+        unlessFailed(answer.error(), () -> register(answer));
+      } else if (message instanceof NewProxyResp answer) {
+        unlessFailed(answer.error(), () -> announce(answer));
+      } else if (message instanceof Message.Pong pong) {
+        unlessFailed(pong.error(), () -> {});
+      } else if (message instanceof Message.ReqWorkConn) {
+        offerWork();
+      }
+    }
+
+    @Override
+    public void onEnd(@Nullable Throwable failure) {
+      leave("the relay has ended the link", 1);
+    }
+
+    void close() {
+      control.close();
+      if (pings != null) {
+        pings.cancel(false);
+      }
+    }
+
+    private void unlessFailed(String error, Runnable next) {
+      if (error.isEmpty()) {
+        next.run();
+      } else {
+        leave(error, 1);
+      }
+    }
+
+    private void register(LoginResp answer) {
+      RelayConfig.Transport transport = link.config().transport();
+      if (answer.culvert().has(Extensions.HALF_CLOSE)) {
+        halfClose = transport.sessions().halfCloseTimeout();
+      }
+      control.encrypt(token.cfb());
+      control.send(order.proxy());
+      long interval = transport.heartbeatTimeout().toMillis() / 3;
+      if (interval > 0) {
+        pings = loop.scheduleWithFixedDelay(this::ping, interval, interval, MILLISECONDS);
+      }
+      control.listen(this);
+    }
+
+    private void ping() {
+      long now = Instant.now().getEpochSecond();
+      control.send(new Message.Ping(token.proof(now), now));
+    }
+
+    private void announce(NewProxyResp answer) {
+      deadline.stop();
+      gateway.forget(ssh);
+      String prefix = order.user().isEmpty() ? "" : order.user() + ".";
+      requireNonNull(terminal)
+          .print(
+              "\nCulvert (via SSH) (Ctrl+C to quit)\n\nUser: %s\nProxyName: %s\nType: %s\nRemoteAddress: %s\n"
+                  .formatted(
+                      order.user(),
+                      order.proxy().proxyName().substring(prefix.length()),
+                      order.proxy().proxyType(),
+                      answer.remoteAddr()));
+    }
+
+    private void offerWork() {
+      long now = Instant.now().getEpochSecond();
+      link.verify(new NewWorkConn(link.runId(), token.proof(now), now), loop)
+          .thenRun(
+              () -> {
+                Pair pair = Pair.between(loop, loop);
+                Messenger work = messenger(pair.first());
+                work.listen(new Work(work));
+                link.addWork(messenger(pair.second()));
+              });
+    }
+
+    /** A work connection, until the relay has a user for it. */
+    private final class Work implements Messenger.Handler, Splice.Meter {
+      private final Messenger work;
+
+      Work(Messenger work) {
+        this.work = work;
+      }
+
+      @Override
+      public void onMessage(Message message) {
+        if (message instanceof StartWorkConn start) {
+          sessions++;
+          Connection service = ForwardedConnection.open(target, start, loop);
+          Splice.Terms terms = new Splice.Terms(halfClose, link.budget(), List.of());
+          new Splice(work.handOver(), service, terms, this).start();
+        }
+      }
+
+      @Override
+      public void onEnd(@Nullable Throwable failure) {
+        work.close();
+      }
+
+      @Override
+      public void ended() {
+        sessions--;
+        hangUpIfIdle();
+      }
+    }
+  }
+}

@@ -1,0 +1,165 @@
+package dev.culvert.relay.hooks;
+
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+
+import dev.culvert.proto.cipher.Keys;
+import dev.culvert.proto.config.HookConfig;
+import dev.culvert.proto.log.ThrottledLog;
+import dev.culvert.proto.net.Network;
+import dev.culvert.proto.tls.JdkTrust;
+import dev.culvert.proto.web.Poster;
+import dev.culvert.proto.wire.Json;
+import dev.culvert.proto.wire.Message;
+import dev.culvert.relay.provider.Refusal;
+import io.netty.channel.EventLoop;
+import java.net.ProtocolException;
+import java.net.URI;
+import java.net.http.HttpClient;
+import java.net.http.HttpRequest;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.HexFormat;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Semaphore;
+import org.jspecify.annotations.Nullable;
+
+/** Asks each plugin in turn. A plugin that fails has refused. Safe to use from any loop. */
+public final class Hooks {
+  /** For each op, so that strangers' logins cannot crowd out the links' requests. */
+  private static final int MOST_WAITING = 1024;
+
+  private static final String VERSION = "0.1.0";
+  private static final String CLOSE_PROXY = "CloseProxy";
+
+  private final Map<String, List<Plugin>> byOp = new HashMap<>();
+  private final ThrottledLog warnings = ThrottledLog.of(Hooks.class);
+
+  public Hooks(List<HookConfig> configs) {
+    Map<Boolean, Poster> posters = new HashMap<>();
+    for (HookConfig config : configs) {
+      Poster poster = posters.computeIfAbsent(config.tlsVerify(), Hooks::poster);
+      for (String op : config.ops()) {
+        byOp.computeIfAbsent(op, absent -> new ArrayList<>()).add(new Plugin(config, op, poster));
+      }
+    }
+  }
+
+  public boolean hear(Op<?> op) {
+    return byOp.containsKey(op.name());
+  }
+
+  /**
+   * Completes on {@code loop}, with the message as the plugins leave it or with a {@link Refusal}.
+   *
+   * @param beside the fields that stand beside the message's own
+   */
+  public <M extends Record> CompletableFuture<M> ask(
+      Op<M> op, M message, Map<String, Object> beside, EventLoop loop) {
+    CompletableFuture<M> result = completedFuture(message);
+    if (!hear(op)) {
+      return result;
+    }
+    String id = requestId();
+    for (Plugin plugin : byOp.getOrDefault(op.name(), List.of())) {
+      result =
+          result.thenCompose(
+              asked ->
+                  plugin.post(id, asked, beside).thenCompose(body -> plugin.heed(op, asked, body)));
+    }
+    return result.whenCompleteAsync((answer, failure) -> {}, loop);
+  }
+
+  /**
+   * Only a notice: nothing waits for it, and one plugin's failure does not keep it from another.
+   */
+  public void tell(Message.CloseProxy closed, Map<String, Object> beside) {
+    for (Plugin plugin : byOp.getOrDefault(CLOSE_PROXY, List.of())) {
+      plugin.post(requestId(), closed, beside);
+    }
+  }
+
+  private static String requestId() {
+    return HexFormat.of().formatHex(Keys.random(8));
+  }
+
+  private static Poster poster(boolean verify) {
+    HttpClient.Builder http = HttpClient.newBuilder();
+    return new Poster(verify ? http : http.sslContext(JdkTrust.anyone()));
+  }
+
+  private record Verdict(boolean reject, String rejectReason, boolean unchange) {}
+
+  /** One plugin, for one op. */
+  private final class Plugin {
+    private final String name;
+    private final String op;
+    private final URI url;
+    private final Poster poster;
+    private final Semaphore room = new Semaphore(MOST_WAITING);
+
+    Plugin(HookConfig config, String op, Poster poster) {
+      this.name = config.name();
+      this.op = op;
+      this.poster = poster;
+      String base = config.url().reveal();
+      url =
+          URI.create(base + (base.contains("?") ? "&" : "?") + "op=" + op + "&version=" + VERSION);
+    }
+
+    CompletableFuture<ByteBuffer> post(String id, Record message, Map<String, Object> beside) {
+      Map<String, Object> content = Json.fields(message);
+      content.remove("culvert"); // our extensions are between the link's two ends
+      content.putAll(beside);
+      byte[] body = Json.write(Map.of("version", VERSION, "op", op, "content", content));
+      HttpRequest.Builder request = HttpRequest.newBuilder(url).header("X-Frp-Reqid", id);
+      if (url.getUserInfo() != null) {
+        request.header("Authorization", Poster.basic(url.getUserInfo()));
+      }
+      if (!room.tryAcquire()) {
+        return failed(MOST_WAITING + " requests are already waiting for it");
+      }
+      return poster
+          .post(request, "application/json", body)
+          .handle(this::bodyOf)
+          .thenCompose(outcome -> outcome);
+    }
+
+    <M> CompletableFuture<M> heed(Op<M> asked, M message, ByteBuffer body) {
+      try {
+        Verdict verdict = Json.read(body, Verdict.class);
+        if (verdict.reject) {
+          // On the wire, an empty error means success.
+          String reason =
+              verdict.rejectReason.isEmpty() ? "a plugin refused" : verdict.rejectReason;
+          return failedFuture(new Refusal(ThrottledLog.brief(reason)));
+        }
+        return completedFuture(
+            verdict.unchange || asked.rewrite() == null
+                ? message
+                : Json.read(body, asked.rewrite()).content());
+      } catch (ProtocolException e) {
+        return failed("its answer is not the JSON of a plugin");
+      }
+    }
+
+    private CompletableFuture<ByteBuffer> bodyOf(
+        Poster.Answer answer, @Nullable Throwable failure) {
+      room.release();
+      if (failure != null) {
+        return failed(Network.describe(failure));
+      }
+      return answer.status() == 200
+          ? completedFuture(answer.body())
+          : failed("it answered with status " + answer.status());
+    }
+
+    private <T> CompletableFuture<T> failed(String reason) {
+      warnings.warn("send {} request to plugin [{}] error: {}", op, name, reason);
+      return failedFuture(new Refusal("send " + op + " request to plugin error"));
+    }
+  }
+}

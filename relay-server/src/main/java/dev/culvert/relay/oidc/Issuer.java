@@ -1,0 +1,147 @@
+package dev.culvert.relay.oidc;
+
+import static java.util.Objects.requireNonNullElse;
+import static java.util.concurrent.CompletableFuture.completedFuture;
+import static java.util.concurrent.CompletableFuture.failedFuture;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import com.nimbusds.jose.JOSEException;
+import com.nimbusds.jose.JWSAlgorithm;
+import com.nimbusds.jose.jwk.source.JWKSource;
+import com.nimbusds.jose.jwk.source.JWKSourceBuilder;
+import com.nimbusds.jose.proc.BadJOSEException;
+import com.nimbusds.jose.proc.JWSVerificationKeySelector;
+import com.nimbusds.jose.proc.SecurityContext;
+import com.nimbusds.jose.util.DefaultResourceRetriever;
+import com.nimbusds.jose.util.JSONObjectUtils;
+import com.nimbusds.jose.util.ResourceRetriever;
+import com.nimbusds.jwt.JWTClaimsSet;
+import com.nimbusds.jwt.SignedJWT;
+import com.nimbusds.jwt.proc.BadJWTException;
+import com.nimbusds.jwt.proc.DefaultJWTProcessor;
+import dev.culvert.proto.config.Oidc;
+import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.log.ThrottledLog;
+import dev.culvert.proto.net.Network;
+import dev.culvert.relay.provider.Refusal;
+import io.netty.channel.EventLoop;
+import io.netty.util.concurrent.DefaultThreadFactory;
+import java.io.IOException;
+import java.net.URI;
+import java.net.URL;
+import java.text.ParseException;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.HashSet;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.RejectedExecutionException;
+import java.util.concurrent.ThreadPoolExecutor;
+
+/** Checks tokens on a thread of its own, since a check may have to fetch the issuer's keys. */
+public final class Issuer implements AutoCloseable {
+  private static final int MOST_WAITING = 2048;
+  private static final int PATIENCE_MILLIS = 4000;
+  private static final int MOST_BYTES = 1 << 20;
+  private static final Duration KEYS_OUTLAST_OUTAGE = Duration.ofDays(1);
+
+  /** How far the issuer's clock may be ahead of ours. */
+  private static final Duration SKEW = Duration.ofMinutes(5);
+
+  private final Oidc.Trust settings;
+  private final DefaultJWTProcessor<SecurityContext> tokens = new DefaultJWTProcessor<>();
+  private final ThreadPoolExecutor checks =
+      new ThreadPoolExecutor(
+          0,
+          1,
+          30,
+          SECONDS,
+          new LinkedBlockingQueue<>(MOST_WAITING),
+          new DefaultThreadFactory("oidc", true));
+
+  /** Asks the issuer where its keys are, and so blocks. */
+  public Issuer(Oidc.Trust settings) throws IOException {
+    this.settings = settings;
+    ResourceRetriever web =
+        new DefaultResourceRetriever(PATIENCE_MILLIS, PATIENCE_MILLIS, MOST_BYTES);
+    JWKSource<SecurityContext> keys =
+        JWKSourceBuilder.<SecurityContext>create(discover(web), web)
+            .refreshAheadCache(false)
+            .outageTolerant(KEYS_OUTLAST_OUTAGE.toMillis())
+            .build();
+    Set<JWSAlgorithm> algorithms = new HashSet<>(JWSAlgorithm.Family.RSA);
+    algorithms.addAll(JWSAlgorithm.Family.EC);
+    tokens.setJWSKeySelector(new JWSVerificationKeySelector<>(algorithms, keys));
+    tokens.setJWSTypeVerifier((type, context) -> {}); // access tokens go by several
+    tokens.setJWTClaimsSetVerifier((claims, context) -> check(claims));
+  }
+
+  /** Completes on {@code loop}, with the token's subject or with a {@link Refusal}. */
+  public CompletableFuture<String> subjectOf(Secret token, String message, EventLoop loop) {
+    try {
+      return CompletableFuture.supplyAsync(() -> verify(token, message), checks)
+          .thenComposeAsync(verdict -> verdict, loop);
+    } catch (RejectedExecutionException busy) {
+      return failedFuture(new Refusal("too many OIDC tokens wait to be checked"));
+    }
+  }
+
+  @Override
+  public void close() {
+    checks.shutdownNow();
+  }
+
+  private URL discover(ResourceRetriever web) throws IOException {
+    String address = settings.issuer().replaceFirst("/$", "") + "/.well-known/openid-configuration";
+    try {
+      Map<String, Object> found =
+          JSONObjectUtils.parse(web.retrieveResource(URI.create(address).toURL()).getContent());
+      if (!settings.skipIssuerCheck() && !settings.issuer().equals(found.get("issuer"))) {
+        throw new IOException("it calls itself " + ThrottledLog.brief("" + found.get("issuer")));
+      }
+      String keys = JSONObjectUtils.getString(found, "jwks_uri");
+      if (keys == null || !keys.matches("https?://.+")) {
+        throw new IOException("it names no jwks_uri");
+      }
+      return URI.create(keys).toURL();
+    } catch (IOException | ParseException | IllegalArgumentException e) {
+      throw new IOException("auth.oidc.issuer cannot be used: " + Network.describe(e), e);
+    }
+  }
+
+  private CompletableFuture<String> verify(Secret token, String message) {
+    String fault;
+    try {
+      JWTClaimsSet claims = tokens.process(SignedJWT.parse(token.reveal()), null);
+      return completedFuture(requireNonNullElse(claims.getSubject(), ""));
+    } catch (ParseException | RuntimeException e) {
+      fault = "it is not a signed JWT"; // the parser's own words may quote it
+    } catch (BadJOSEException | JOSEException e) {
+      fault = ThrottledLog.brief(String.valueOf(e.getMessage()));
+    }
+    return failedFuture(new Refusal("invalid OIDC token in " + message + ": " + fault));
+  }
+
+  private void check(JWTClaimsSet claims) throws BadJWTException {
+    if (!settings.skipIssuerCheck() && !settings.issuer().equals(claims.getIssuer())) {
+      throw new BadJWTException("it is from another issuer");
+    }
+    if (!settings.audience().isEmpty() && !claims.getAudience().contains(settings.audience())) {
+      throw new BadJWTException("it is for another audience");
+    }
+    if (settings.skipExpiryCheck()) {
+      return;
+    }
+    Instant now = Instant.now();
+    if (claims.getExpirationTime() == null
+        || claims.getExpirationTime().toInstant().isBefore(now)) {
+      throw new BadJWTException("it has expired");
+    }
+    if (claims.getNotBeforeTime() != null
+        && claims.getNotBeforeTime().toInstant().isAfter(now.plus(SKEW))) {
+      throw new BadJWTException("it is not valid yet");
+    }
+  }
+}
