@@ -20,6 +20,11 @@ class DomainsTest extends OnBothDatabases {
     admin
         .patch("/v1/providers/other", "{'domains':['app.example.com']}")
         .refused(409, "name_taken");
+    for (String overlapping : List.of("app.example.net", "*.example.com")) {
+      admin
+          .patch("/v1/providers/other", "{'domains':['" + overlapping + "']}")
+          .refused(409, "name_taken");
+    }
     admin.patch("/v1/providers/other", "{'domains':['*']}").refusedFor("domains[0]");
     assertThat(plane.changes(cursor).grants())
         .map(Grant::domains)

@@ -9,7 +9,13 @@ import java.util.Locale;
  * @param remoteAddr where users find it, or empty unless it is running
  */
 public record ProxyStatus(
-    String name, String type, Phase phase, String error, String localAddr, String remoteAddr) {
+    String name,
+    String type,
+    Phase phase,
+    String error,
+    String localAddr,
+    String plugin,
+    String remoteAddr) {
 
   /** Prints as frpc's status text. */
   public enum Phase {

@@ -89,6 +89,21 @@ class VirtualHostTest {
   }
 
   @Test
+  void noDetourLeadsRoundALocationsPassword() throws IOException {
+    serve(
+        http(
+                "admin",
+                "customDomains = ['a.test']\nlocations = ['/admin']\nhttpUser = 'alice'\nhttpPassword = 'pw'")
+            + http("web", "customDomains = ['a.test']"));
+    assertThat(ask(get("a.test", "/x", "Connection: close\r\n"))).startsWith("HTTP/1.1 200");
+    for (String path : List.of("/x/../admin", "//admin", "/%2e/admin")) {
+      assertThat(ask(get("a.test", path, ""))).as(path).startsWith("HTTP/1.1 401");
+    }
+    assertThat(ask("CONNECT a.test:80 HTTP/1.1\r\nHost: a.test\r\n\r\n"))
+        .startsWith("HTTP/1.1 407");
+  }
+
+  @Test
   void refusesAmbiguousAndOversizedRequests() throws IOException {
     serve(http("web", "customDomains = ['a.test']"));
 

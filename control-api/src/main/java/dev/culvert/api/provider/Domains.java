@@ -48,19 +48,22 @@ public final class Domains {
     List<String> ofTunnels =
         sql.select(REGION.SUBDOMAIN_HOST).from(REGION).fetch(REGION.SUBDOMAIN_HOST);
     sql.deleteFrom(PROVIDER_DOMAIN).where(own).execute();
+    List<String> others =
+        sql.select(PROVIDER_DOMAIN.NAME).from(PROVIDER_DOMAIN).fetch(PROVIDER_DOMAIN.NAME);
     for (String domain : wanted) {
-      if (ofTunnels.stream().anyMatch(host -> domain.endsWith("." + host))) {
+      if (ofTunnels.stream()
+          .anyMatch(host -> domain.endsWith("." + host) || covers(domain, "." + host))) {
         throw Problem.invalid(
-            "domains", "must not lie under a region's subdomain_host, as " + domain + " does");
+            "domains", "must not overlap a region's subdomain_host, as " + domain + " does");
       }
-      int added =
-          sql.insertInto(PROVIDER_DOMAIN, PROVIDER_DOMAIN.NAME, PROVIDER_DOMAIN.PROVIDER_ID)
-              .values(domain, provider.id())
-              .onConflictDoNothing()
-              .execute();
-      if (added == 0) {
-        throw new Problem(409, "name_taken", "domains", domain + " belongs to another provider");
+      // A wildcard would get the users of a name under it whenever that name's owner is offline.
+      if (others.stream().anyMatch(other -> covers(domain, other) || covers(other, domain))) {
+        throw new Problem(
+            409, "name_taken", "domains", domain + " overlaps another provider's domain");
       }
+      sql.insertInto(PROVIDER_DOMAIN, PROVIDER_DOMAIN.NAME, PROVIDER_DOMAIN.PROVIDER_ID)
+          .values(domain, provider.id())
+          .execute();
     }
     change.grantChanged(provider.id());
     String listed = String.join(",", wanted);
@@ -68,5 +71,9 @@ public final class Domains {
         "provider.update",
         provider.name(),
         "domains=" + (listed.length() > 400 ? listed.substring(0, 400) + "..." : listed));
+  }
+
+  private static boolean covers(String domain, String name) {
+    return domain.equals(name) || (domain.startsWith("*.") && name.endsWith(domain.substring(1)));
   }
 }

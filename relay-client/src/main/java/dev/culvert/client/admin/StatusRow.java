@@ -21,7 +21,7 @@ public record StatusRow(
         proxy.phase().toString(),
         proxy.error(),
         proxy.localAddr(),
-        "",
+        proxy.plugin(),
         proxy.remoteAddr());
   }
 

@@ -23,6 +23,7 @@ import io.netty.util.NetUtil;
 import io.netty.util.ReferenceCountUtil;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Locale;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -54,7 +55,11 @@ abstract class Forwarder extends HttpSession {
   final void forward(HttpRequest request, HttpHeaders added, String host, int port) {
     String upgrade = request.headers().get("Upgrade");
     boolean upgrading =
-        upgrade != null && request.headers().containsValue("Connection", "upgrade", true);
+        upgrade != null
+            && request.headers().containsValue("Connection", "upgrade", true)
+            && !upgrade
+                .toLowerCase(Locale.ROOT)
+                .contains("h2c"); // or later requests would skip our rules
     boolean takesInterim = request.protocolVersion().equals(HttpVersion.HTTP_1_1);
     dropHopByHop(request.headers());
     if (upgrading) {

@@ -9,6 +9,7 @@ import dev.culvert.client.health.HealthCheck;
 import dev.culvert.proto.cipher.Token;
 import dev.culvert.proto.config.ClientConfig;
 import dev.culvert.proto.config.HealthCheckConfig;
+import dev.culvert.proto.config.PluginConfig;
 import dev.culvert.proto.config.ProxyConfig;
 import dev.culvert.proto.log.ThrottledLog;
 import dev.culvert.proto.net.Connection;
@@ -30,6 +31,7 @@ import java.util.Comparator;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Locale;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.Future;
@@ -305,7 +307,15 @@ public final class Proxies {
     }
 
     ProxyStatus status() {
-      return new ProxyStatus(config.name(), config.type(), phase, error, localAddr(), remoteAddr);
+      PluginConfig plugin = config.plugin();
+      return new ProxyStatus(
+          config.name(),
+          config.type(),
+          phase,
+          error,
+          plugin == null ? localAddr() : "",
+          plugin == null ? "" : plugin.type().name().toLowerCase(Locale.ROOT),
+          remoteAddr);
     }
 
     @Override

@@ -30,8 +30,8 @@ class AdminApiTest {
   private static final Tls PLAIN = new Tls(null, null);
   private static final List<ProxyStatus> PROXIES =
       List.of(
-          new ProxyStatus("web", "tcp", Phase.START_ERROR, "port already used", "vm:80", ""),
-          new ProxyStatus("ssh", "tcp", Phase.RUNNING, "", "vm:22", "relay:20001"));
+          new ProxyStatus("web", "tcp", Phase.START_ERROR, "port already used", "vm:80", "", ""),
+          new ProxyStatus("ssh", "tcp", Phase.RUNNING, "", "vm:22", "", "relay:20001"));
 
   private final int port = Ports.free();
   private final List<ClientConfig> reloads = new CopyOnWriteArrayList<>();

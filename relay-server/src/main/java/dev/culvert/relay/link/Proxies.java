@@ -146,7 +146,9 @@ final class Proxies {
     if (type == null) {
       return failedFuture(
           new Refusal(
-              "this relay does not support proxy type [" + ThrottledLog.brief(typeName) + "]"));
+              "this relay does not serve proxy type ["
+                  + ThrottledLog.brief(typeName)
+                  + "]: http, https and tcpmux each need their port in its settings, and xtcp is not supported"));
     }
     String objection = objection(request, type);
     if (objection != null) {

@@ -16,6 +16,7 @@ import io.netty.channel.ChannelFuture;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicInteger;
 import org.jspecify.annotations.Nullable;
 
 /** Opens udp proxies. A port and its users live on the loop of their link. */
@@ -40,7 +41,7 @@ public final class UdpProxies implements ProxyType {
     if (account == null) {
       return failedFuture(new Refusal("port not allowed: none of this provider's tunnels has it"));
     }
-    Route route = new Route(request, link, account);
+    Route route = new Route(request, link, account, new AtomicInteger());
     return ports
         .lease(request.remotePort(), request.proxyName(), link, port -> bind(port, route))
         .thenApply(lease -> new UdpProxy(lease, account));
@@ -53,11 +54,23 @@ public final class UdpProxies implements ProxyType {
         .bound();
   }
 
-  private record Route(NewProxy request, Link link, Account account) implements UdpPort.Route {
+  private record Route(NewProxy request, Link link, Account account, AtomicInteger users)
+      implements UdpPort.Route {
     @Override
     public @Nullable Runnable admit(InetSocketAddress user) {
-      Guard.Pass pass = link.admit(account, user);
-      return pass == null ? null : pass::release;
+      // A datagram's source can be forged, so these users may not take all of the provider's
+      // places.
+      int most = link.provider().limits().maxConnections();
+      Guard.Pass pass =
+          most > 0 && users.get() >= Math.max(1, most / 2) ? null : link.admit(account, user);
+      if (pass == null) {
+        return null;
+      }
+      users.incrementAndGet();
+      return () -> {
+        users.decrementAndGet();
+        pass.release();
+      };
     }
 
     @Override

@@ -52,7 +52,7 @@ final class ConnectUser extends ByteToMessageDecoder {
     Site site = target == null ? null : routes.find(target.host(), "", target.user());
     if (target == null) {
       refuse(user, Heads.answer(HttpResponseStatus.BAD_REQUEST));
-    } else if (site == null) {
+    } else if (site == null || !site.account.allows(ends.from().getAddress())) {
       refuse(user, Heads.answer(HttpResponseStatus.NOT_FOUND));
     } else if (!site.admits(target.credentials().reveal())) {
       refuse(user, Heads.challenge(target));

@@ -135,9 +135,10 @@ final class HttpUser implements Connection.Listener {
       return;
     }
     Site site = routes.find(target.host(), target.path(), target.user());
-    if (site == null) {
+    if (site == null || !site.account.allows(ends.from().getAddress())) {
       refuseAsNotFound(request.method());
-    } else if (!site.admits(target.credentials().reveal())) {
+    } else if (!site.admits(target.credentials().reveal())
+        || (target.mayStray() && !routes.admitsEverywhere(site, target))) {
       refuse(Heads.challenge(target));
     } else {
       exchange = new Exchange(request, target, site);

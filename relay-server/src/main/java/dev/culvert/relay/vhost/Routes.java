@@ -58,6 +58,15 @@ final class Routes {
     return site == null ? findAt("*", path, user) : site;
   }
 
+  /** Whether every location at the site's domain would let this user in. */
+  boolean admitsEverywhere(Site site, Target target) {
+    return byDomain.getOrDefault(site.domain, List.of()).stream()
+        .map(Route::first)
+        .filter(other -> !other.location.isEmpty())
+        .filter(other -> other.routeUser().isEmpty() || other.routeUser().equals(target.user()))
+        .allMatch(other -> other.admits(target.credentials().reveal()));
+  }
+
   /** Completes on the site's loop. A holder that is in the way is probed, and ended if silent. */
   CompletableFuture<Void> add(Site site) {
     Site holder;

@@ -33,6 +33,7 @@ record Target(
     boolean viaProxy,
     Secret credentials,
     String user) {
+  private static final Pattern ROUNDABOUT = Pattern.compile("//|\\\\|/\\.\\.?(?:[/;]|$)");
   private static final Pattern ABSOLUTE = Pattern.compile("(?is)https?://([^/?]*)(.*)");
   private static final Pattern AUTHORITY = Pattern.compile("[\\w.~%:\\[\\]-]{0,261}");
   private static final String BASIC = "Basic ";
@@ -101,5 +102,10 @@ record Target(
     } catch (IllegalArgumentException notBase64) {
       return "";
     }
+  }
+
+  /** Whether the service may end up at another location than the path's. A CONNECT has no path. */
+  boolean mayStray() {
+    return path.isEmpty() || ROUNDABOUT.matcher(path).find();
   }
 }
