@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.culvert.client.Client;
 import dev.culvert.testing.Eventually;
+import dev.culvert.testing.Middlebox;
 import dev.culvert.testing.Ports;
 import dev.culvert.testing.Service;
 import dev.culvert.testing.User;
@@ -42,5 +43,20 @@ class GroupTest {
 
     second.close();
     Eventually.holds(() -> assertThat(Ports.isListening(port)).isFalse());
+  }
+
+  @Test
+  void aMemberWhoseLinkIsBrokenGetsNoUsers() throws IOException {
+    rig.relay("");
+    Middlebox line = rig.own(new Middlebox(rig.bindPort));
+    Rig.running(
+        rig.client(
+            line.port(), rig.proxy("away", port) + "loadBalancer = {group = 'g', groupKey = 'k'}"),
+        "away");
+    Rig.running(member("b", port, "k"), "b");
+    line.refuse(true);
+    line.reset();
+    rig.logs.awaitLine("waits 120 s to resume");
+    assertThat(List.of(User.hears(port), User.hears(port))).containsExactly("b", "b");
   }
 }

@@ -75,6 +75,14 @@ public final class Groups<T> {
             shared -> new Place<>(shared, () -> group.leave(member).thenRunAsync(() -> {}, loop)));
   }
 
+  /** Whose turn it is. A member whose link is broken has none, unless that holds for them all. */
+  public static <M> M inTurn(List<M> members, Function<M, Link> linkOf, int turn) {
+    List<M> standing =
+        members.stream().filter(member -> !linkOf.apply(member).isWaiting()).toList();
+    List<M> among = standing.isEmpty() ? members : standing;
+    return among.get(Math.floorMod(turn, among.size()));
+  }
+
   private static byte[] key(Member member) {
     return member.proxy.groupKey().reveal().getBytes(UTF_8);
   }
@@ -97,7 +105,7 @@ public final class Groups<T> {
 
     @Nullable Member next() {
       synchronized (Groups.this) {
-        return members.isEmpty() ? null : members.get(Math.floorMod(turn++, members.size()));
+        return members.isEmpty() ? null : inTurn(members, Member::link, turn++);
       }
     }
 

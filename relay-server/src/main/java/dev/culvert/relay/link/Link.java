@@ -205,6 +205,12 @@ public final class Link {
     return doorway.dial(proxy, account, ends, caller, () -> {});
   }
 
+  /** Whether it is broken and waits to resume. From any loop. */
+  public boolean isWaiting() {
+    Resumption known = resumption;
+    return known != null && known.isWaiting();
+  }
+
   public Login login() {
     return login;
   }

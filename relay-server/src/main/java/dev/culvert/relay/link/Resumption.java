@@ -22,6 +22,7 @@ final class Resumption {
   private final Link link;
   private final Carrier carrier;
   private long lastAttempt;
+  private volatile boolean waiting;
 
   Resumption(Link link, Carrier carrier, Duration patience) {
     this.link = link;
@@ -29,12 +30,18 @@ final class Resumption {
     carrier.remember(link.budget);
     carrier.survive(
         patience,
-        cause ->
-            log.info(
-                "[{}] the link is broken, and waits {} s to resume: {}",
-                link,
-                patience.toSeconds(),
-                Network.describe(cause)));
+        cause -> {
+          waiting = true;
+          log.info(
+              "[{}] the link is broken, and waits {} s to resume: {}",
+              link,
+              patience.toSeconds(),
+              Network.describe(cause));
+        });
+  }
+
+  boolean isWaiting() {
+    return waiting;
   }
 
   /** From any loop: whether the request comes from this link's client, under a token in force. */
@@ -53,6 +60,7 @@ final class Resumption {
       return;
     }
     lastAttempt = request.attempt();
+    waiting = false;
     socket.send(new Message.ResumeResp(carrier.received(), ""));
     log.info("[{}] the link is resumed, from [{}]", link, peer);
     try {

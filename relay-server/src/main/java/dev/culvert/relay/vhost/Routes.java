@@ -5,6 +5,7 @@ import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import dev.culvert.proto.log.ThrottledLog;
 import dev.culvert.relay.link.Claims;
+import dev.culvert.relay.link.Groups;
 import dev.culvert.relay.provider.Refusal;
 import java.util.ArrayList;
 import java.util.Comparator;
@@ -37,7 +38,7 @@ final class Routes {
     Site next() {
       return members.size() == 1
           ? first()
-          : members.get(Math.floorMod(turn.getAndIncrement(), members.size()));
+          : Groups.inTurn(members, site -> site.link, turn.getAndIncrement());
     }
   }
 
