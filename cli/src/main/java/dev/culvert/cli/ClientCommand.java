@@ -11,6 +11,7 @@ import java.io.UncheckedIOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.Collections;
 import java.util.List;
 import java.util.Objects;
 import java.util.concurrent.Callable;
@@ -54,11 +55,16 @@ final class ClientCommand implements Callable<Integer> {
     this.out = out;
   }
 
-  static CommandLine create(PrintWriter out) {
+  /**
+   * A proxy type's many flags slow the start, so it has a subcommand only if {@code args} need it.
+   */
+  static CommandLine create(PrintWriter out, List<String> args) {
     ClientCommand client = new ClientCommand(out);
     CommandLine command = new CommandLine(client);
     for (String type : ProxyCommand.TYPES) {
-      command.addSubcommand(type, ProxyCommand.of(type, client::options));
+      if (!Collections.disjoint(args, List.of(type, "-h", "--help"))) {
+        command.addSubcommand(type, ProxyCommand.of(type, client::options));
+      }
     }
     command.addSubcommand("xtcp", refusal("xtcp"));
     command.addSubcommand("nathole", refusal("nathole"));

@@ -36,7 +36,9 @@ public final class Main {
   static int run(List<String> args, PrintWriter out, PrintWriter err) {
     Subcommand named = args.isEmpty() ? null : Subcommand.named(args.get(0));
     CommandLine command =
-        named == null ? overview() : named.create(out).setCommandName("culvert " + named.word());
+        named == null
+            ? overview()
+            : named.create(out, args).setCommandName("culvert " + named.word());
     PrintWriter failures = named != null && named.standsInForFrp() ? out : err;
     command
         .setOut(out)

@@ -15,6 +15,7 @@ import dev.culvert.cli.manage.TunnelCommand;
 import dev.culvert.cli.up.ApiCommand;
 import dev.culvert.cli.up.UpCommand;
 import java.io.PrintWriter;
+import java.util.List;
 import java.util.Locale;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
@@ -57,12 +58,12 @@ enum Subcommand {
   }
 
   /** A switch, because a method reference in each row would load every command's class. */
-  CommandLine create(PrintWriter out) {
+  CommandLine create(PrintWriter out, List<String> args) {
     return switch (this) {
       case UP -> UpCommand.create(out);
       case API -> ApiCommand.create(out);
       case SERVER -> ServerCommand.create(out);
-      case CLIENT -> ClientCommand.create(out);
+      case CLIENT -> ClientCommand.create(out, args);
       case AGENT -> AgentCommand.create(out);
       case LOGIN -> LoginCommand.create(out);
       case LOGOUT -> LogoutCommand.create(out);
