@@ -1,15 +1,11 @@
 package dev.culvert.proto.yamux;
 
-import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import dev.culvert.proto.net.Budget;
 import dev.culvert.proto.net.Connection;
-import dev.culvert.proto.net.Network;
 import dev.culvert.testing.Ear;
 import dev.culvert.testing.Pipe;
 import dev.culvert.testing.User;
-import io.netty.channel.embedded.EmbeddedChannel;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.time.Duration;
@@ -18,57 +14,21 @@ import java.util.Arrays;
 import java.util.HexFormat;
 import java.util.List;
 import java.util.Random;
-import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-class CarrierTest {
-  private final EmbeddedChannel clock = new EmbeddedChannel();
-  private final Budget budget = new Budget(8 << 20);
-  private final List<Connection> accepted = new ArrayList<>();
+class CarrierTest extends TwoEnds {
   private final List<Throwable> losses = new ArrayList<>();
-  private Pipe near = new Pipe(clock.eventLoop());
-  private Pipe far = near.connect();
-  private Throwable failure;
-  private final Mux client = new Mux(near, Mux.Role.CLIENT, budget, new Mux.Listener() {});
-  private final Mux relay =
-      new Mux(
-          far,
-          Mux.Role.RELAY,
-          budget,
-          new Mux.Listener() {
-            @Override
-            public void onStream(Connection stream) {
-              accepted.add(stream);
-            }
-
-            @Override
-            public void onEnd(Throwable cause) {
-              failure = cause;
-            }
-          });
 
   @BeforeEach
   void start() {
-    clock.freezeTime();
     for (Mux end : List.of(client, relay)) {
       end.start(Duration.ofSeconds(30));
       end.carrier().remember(budget);
       end.carrier().survive(Duration.ofSeconds(120), losses::add);
     }
-  }
-
-  @AfterEach
-  void everythingIsGivenBack() {
-    accepted.forEach(Connection::abort);
-    client.close();
-    relay.close();
-    near.abort();
-    far.abort();
-    assertThat(budget.take(4 << 20)).isTrue();
-    assertThat(budget.take(1)).isFalse();
   }
 
   @ParameterizedTest
@@ -141,21 +101,5 @@ class CarrierTest {
     long clientHeard = client.carrier().received();
     client.carrier().resume(near, relay.carrier().received());
     relay.carrier().resume(far, clientHeard);
-  }
-
-  private static void send(Connection stream, int size) {
-    stream.write(Network.ALLOCATOR.directBuffer().writeBytes(User.noise(size)));
-    stream.flush();
-  }
-
-  private void advance(int seconds) {
-    clock.advanceTimeBy(seconds, SECONDS);
-    clock.runPendingTasks();
-  }
-
-  private void settle() {
-    do {
-      clock.runPendingTasks();
-    } while (near.carry(Integer.MAX_VALUE) | far.carry(Integer.MAX_VALUE));
   }
 }

@@ -1,19 +1,13 @@
 package dev.culvert.proto.yamux;
 
-import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import dev.culvert.proto.net.Budget;
 import dev.culvert.proto.net.Connection;
-import dev.culvert.proto.net.Network;
 import dev.culvert.testing.Ear;
-import dev.culvert.testing.Pipe;
 import dev.culvert.testing.User;
-import io.netty.channel.embedded.EmbeddedChannel;
 import java.io.ByteArrayOutputStream;
 import java.nio.ByteBuffer;
 import java.time.Duration;
-import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashSet;
 import java.util.HexFormat;
@@ -22,54 +16,17 @@ import java.util.Random;
 import java.util.Set;
 import java.util.concurrent.TimeUnit;
 import java.util.stream.Stream;
-import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
-class MuxTest {
-  private final EmbeddedChannel clock = new EmbeddedChannel();
-  private final Pipe near = new Pipe(clock.eventLoop());
-  private final Pipe far = near.connect();
-  private final Budget budget = new Budget(8 << 20);
-  private final List<Connection> accepted = new ArrayList<>();
-  private Throwable failure;
-  private final Mux client = new Mux(near, Mux.Role.CLIENT, budget, new Mux.Listener() {});
-  private final Mux relay =
-      new Mux(
-          far,
-          Mux.Role.RELAY,
-          budget,
-          new Mux.Listener() {
-            @Override
-            public void onStream(Connection stream) {
-              accepted.add(stream);
-            }
-
-            @Override
-            public void onEnd(Throwable cause) {
-              failure = cause;
-            }
-          });
-
+class MuxTest extends TwoEnds {
   @BeforeEach
   void start() {
-    clock.freezeTime();
     client.start(Duration.ZERO);
     relay.start(Duration.ofSeconds(30));
-  }
-
-  @AfterEach
-  void everythingIsGivenBack() {
-    accepted.forEach(Connection::abort);
-    client.close();
-    relay.close();
-    near.abort();
-    far.abort();
-    assertThat(budget.take(4 << 20)).isTrue();
-    assertThat(budget.take(1)).isFalse();
   }
 
   @ParameterizedTest
@@ -305,21 +262,5 @@ class MuxTest {
     clock.runPendingTasks();
     near.carry(Integer.MAX_VALUE);
     return accepted.get(accepted.size() - 1);
-  }
-
-  private static void send(Connection stream, int size) {
-    stream.write(Network.ALLOCATOR.directBuffer().writeBytes(User.noise(size)));
-    stream.flush();
-  }
-
-  private void advance(int seconds) {
-    clock.advanceTimeBy(seconds, SECONDS);
-    clock.runPendingTasks();
-  }
-
-  private void settle() {
-    do {
-      clock.runPendingTasks();
-    } while (near.carry(Integer.MAX_VALUE) | far.carry(Integer.MAX_VALUE));
   }
 }
