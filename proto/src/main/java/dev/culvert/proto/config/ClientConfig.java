@@ -124,7 +124,17 @@ public record ClientConfig(
     Unsupported.inClient(root);
     ClientFile.claimKeys(root);
     Roster roster = new Roster(root.get("start"));
-    List<ProxyConfig> proxies = roster.read(root.tables("proxies"), ProxyConfig::read);
+    String user = root.get("user").text();
+    DialConfig dial = DialConfig.read(root, httpProxy);
+    Transport transport = Transport.read(root.table("transport"), dial);
+    List<ProxyConfig> proxies =
+        roster.read(
+            root.tables("proxies"),
+            (name, keys) -> {
+              ProxyConfig proxy = ProxyConfig.read(name, keys);
+              MessageSizes.checkProxy(keys, proxy, user, transport.wireProtocol());
+              return proxy;
+            });
     List<VisitorConfig> visitors = roster.read(root.tables("visitors"), VisitorConfig::read);
     roster.warnOfUnknownNames();
     Table table = root.table("tunnel");
@@ -140,27 +150,28 @@ public record ClientConfig(
       root.get("auth.method")
           .error("is oidc, which a relay under a control API does not take: remove it");
     }
-    DialConfig dial = DialConfig.read(root, httpProxy);
-    Transport transport = Transport.read(root.table("transport"), dial);
     if (Credential.ofProvider(auth.token()) != null && !transport.tls.enable) {
       root.get("transport.tls.enable")
           .error("must be true: a provider's token is good only over TLS");
     }
-    return new ClientConfig(
-        relay.host("0.0.0.0"),
-        tunnel.either(table.get("relay_port"), root.get("serverPort")).port(7000),
-        root.get("user").text(),
-        root.get("clientID").text(),
-        root.get("loginFailExit").flag(!tunnel.enabled()),
-        root.get("metadatas").map(),
-        auth,
-        LogConfig.read(root.table("log")),
-        WebServerConfig.read(root.table("webServer")),
-        transport,
-        tunnel,
-        proxies,
-        dial,
-        root.get("udpPacketSize").integer(1500, 1, 65_535),
-        visitors);
+    ClientConfig config =
+        new ClientConfig(
+            relay.host("0.0.0.0"),
+            tunnel.either(table.get("relay_port"), root.get("serverPort")).port(7000),
+            user,
+            root.get("clientID").text(),
+            root.get("loginFailExit").flag(!tunnel.enabled()),
+            root.get("metadatas").map(),
+            auth,
+            LogConfig.read(root.table("log")),
+            WebServerConfig.read(root.table("webServer")),
+            transport,
+            tunnel,
+            proxies,
+            dial,
+            root.get("udpPacketSize").integer(1500, 1, 65_535),
+            visitors);
+    MessageSizes.checkLogin(root, config);
+    return config;
   }
 }

@@ -12,8 +12,8 @@ import org.jspecify.annotations.Nullable;
 /** Turns messages into frames and back, for one connection. It knows nothing of I/O. */
 final class Framing {
   private static final byte[] V2_PREAMBLE = {'F', 'R', 'P', 0, 2, '\r', '\n'};
-  private static final int V1_LARGEST = 10240;
-  private static final int V2_LARGEST = 65536;
+  private static final int V1_LARGEST = WireProtocol.V1.largestPayload();
+  private static final int V2_LARGEST = WireProtocol.V2.largestPayload();
   private static final int CLIENT_HELLO = 1;
   private static final int SERVER_HELLO = 2;
   private static final int MESSAGE = 16;
