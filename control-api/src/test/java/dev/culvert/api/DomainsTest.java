@@ -36,4 +36,27 @@ class DomainsTest extends OnBothDatabases {
         .map(Grant::domains)
         .containsExactly(List.of(), List.of("app.example.com"));
   }
+
+  @Test
+  void aRegionsWildcardAndAProvidersDomainNeverOverlapWhicheverComesFirst() {
+    api.provider("acme");
+    admin.patch("/v1/providers/acme", "{'domains':['app.example.com','*.example.net']}").ok();
+
+    for (String host : List.of("Example.com", "example.net", "vm.example.net")) {
+      for (String region : List.of("/v1/regions/eu", "/v1/regions/new")) {
+        String body = "{'host':'192.0.2.9','subdomain_host':'" + host + "'}";
+        assertThat(admin.put(region, body).refused(409, "name_taken").body())
+            .contains(
+                "subdomain_host",
+                host.endsWith("com") ? "app.example.com" : "*.example.net",
+                "provider acme");
+      }
+    }
+    assertThat(column(admin.get("/v1/regions"), "subdomain_host")).containsExactly("");
+
+    admin.put("/v1/regions/eu", "{'subdomain_host':'vm.example.com'}").ok();
+    for (String domain : List.of("a.vm.example.com", "*.example.com")) {
+      admin.patch("/v1/providers/acme", "{'domains':['" + domain + "']}").refusedFor("domains");
+    }
+  }
 }

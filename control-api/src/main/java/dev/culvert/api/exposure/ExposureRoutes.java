@@ -76,16 +76,11 @@ public final class ExposureRoutes implements Feature {
 
   private Reply list(Call call) {
     Page.Window window = call.window();
-    return window.reply(
-        database
-            .sql()
-            .selectFrom(EXPOSURE)
-            .where(visibleTo(call), EXPOSURE.ID.gt(window.after()))
-            .orderBy(EXPOSURE.ID)
-            .limit(window.rows())
-            .fetch(),
-        ExposureRecord::getId,
-        rows -> rows.stream().map(ExposureView::of).toList());
+    return window.list(
+        database.sql(),
+        EXPOSURE.ID,
+        rows -> rows.stream().map(ExposureView::of).toList(),
+        visibleTo(call));
   }
 
   private Reply put(Call call) {

@@ -1,8 +1,14 @@
 package dev.culvert.api.http;
 
+import static java.util.Objects.requireNonNull;
+
 import java.util.List;
 import java.util.function.Function;
 import java.util.function.ToLongFunction;
+import org.jooq.Condition;
+import org.jooq.DSLContext;
+import org.jooq.TableField;
+import org.jooq.TableRecord;
 import org.jspecify.annotations.Nullable;
 
 /** Part of a list. {@code next} is the {@code after} of the following part, if there is one. */
@@ -17,6 +23,22 @@ public record Page(List<?> items, @Nullable String next) {
     /** One row more than is shown tells whether there is a next page. */
     public int rows() {
       return limit + 1;
+    }
+
+    /** This part of the rows that meet {@code conditions}, in the table that {@code id} keys. */
+    public <R extends TableRecord<R>> Reply list(
+        DSLContext sql,
+        TableField<R, Long> id,
+        Function<List<R>, List<?>> show,
+        Condition... conditions) {
+      List<R> rows =
+          sql.selectFrom(requireNonNull(id.getTable()))
+              .where(conditions)
+              .and(id.gt(after))
+              .orderBy(id)
+              .limit(rows())
+              .fetch();
+      return reply(rows, row -> row.get(id), show);
     }
 
     public <R> Reply reply(List<R> rows, ToLongFunction<R> id, Function<List<R>, List<?>> show) {

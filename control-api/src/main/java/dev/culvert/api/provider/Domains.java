@@ -5,6 +5,7 @@ import static dev.culvert.api.schema.Tables.REGION;
 
 import dev.culvert.api.http.Form;
 import dev.culvert.api.http.Problem;
+import dev.culvert.api.region.Region;
 import dev.culvert.api.store.Change;
 import dev.culvert.proto.control.Grant;
 import java.util.List;
@@ -51,8 +52,7 @@ public final class Domains {
     List<String> others =
         sql.select(PROVIDER_DOMAIN.NAME).from(PROVIDER_DOMAIN).fetch(PROVIDER_DOMAIN.NAME);
     for (String domain : wanted) {
-      if (ofTunnels.stream()
-          .anyMatch(host -> domain.endsWith("." + host) || covers(domain, "." + host))) {
+      if (ofTunnels.stream().anyMatch(host -> Region.overlaps(host, domain))) {
         throw Problem.invalid(
             "domains", "must not overlap a region's subdomain_host, as " + domain + " does");
       }

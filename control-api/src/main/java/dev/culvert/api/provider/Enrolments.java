@@ -109,14 +109,8 @@ public final class Enrolments implements Feature {
     Page.Window window = call.window();
     return database.read(
         sql ->
-            window.reply(
-                sql.selectFrom(ENROLMENT)
-                    .where(ENROLMENT.ID.gt(window.after()))
-                    .orderBy(ENROLMENT.ID)
-                    .limit(window.rows())
-                    .fetch(),
-                EnrolmentRecord::getId,
-                rows -> rows.stream().map(row -> view(sql, row)).toList()));
+            window.list(
+                sql, ENROLMENT.ID, rows -> rows.stream().map(row -> view(sql, row)).toList()));
   }
 
   private Reply delete(Call call) {

@@ -162,16 +162,7 @@ public final class Providers implements Feature {
 
   private Reply list(Call call) {
     Page.Window window = call.window();
-    return database.read(
-        sql ->
-            window.reply(
-                sql.selectFrom(PROVIDER)
-                    .where(PROVIDER.ID.gt(window.after()))
-                    .orderBy(PROVIDER.ID)
-                    .limit(window.rows())
-                    .fetch(),
-                ProviderRecord::getId,
-                rows -> views(sql, rows)));
+    return database.read(sql -> window.list(sql, PROVIDER.ID, rows -> views(sql, rows)));
   }
 
   private Reply get(Call call) {

@@ -35,6 +35,13 @@ public record Region(
         .orElseThrow(() -> Problem.invalid("region", name + " does not exist"));
   }
 
+  /** Whether {@code domain}, which may be a wildcard, takes names under {@code subdomainHost}. */
+  public static boolean overlaps(String subdomainHost, String domain) {
+    String suffix = "." + subdomainHost;
+    return domain.endsWith(suffix)
+        || (domain.startsWith("*.") && suffix.endsWith(domain.substring(1)));
+  }
+
   static Optional<Region> find(DSLContext sql, Condition which) {
     return sql.selectFrom(REGION)
         .where(which)

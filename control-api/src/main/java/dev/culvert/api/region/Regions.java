@@ -2,6 +2,7 @@ package dev.culvert.api.region;
 
 import static dev.culvert.api.schema.Tables.FREE_PORT;
 import static dev.culvert.api.schema.Tables.PROVIDER;
+import static dev.culvert.api.schema.Tables.PROVIDER_DOMAIN;
 import static dev.culvert.api.schema.Tables.REGION;
 import static dev.culvert.api.schema.Tables.RELAY;
 import static dev.culvert.api.schema.Tables.TUNNEL;
@@ -12,7 +13,6 @@ import dev.culvert.api.http.Feature;
 import dev.culvert.api.http.Fields;
 import dev.culvert.api.http.Form;
 import dev.culvert.api.http.Hosts;
-import dev.culvert.api.http.Page;
 import dev.culvert.api.http.Problem;
 import dev.culvert.api.http.Reply;
 import dev.culvert.api.http.Route;
@@ -137,17 +137,11 @@ public final class Regions implements Feature {
   }
 
   private Reply list(Call call) {
-    Page.Window window = call.window();
-    return window.reply(
-        database
-            .sql()
-            .selectFrom(REGION)
-            .where(REGION.ID.gt(window.after()))
-            .orderBy(REGION.ID)
-            .limit(window.rows())
-            .fetch(Region::of),
-        Region::id,
-        regions -> regions.stream().map(View::of).toList());
+    return call.window()
+        .list(
+            database.sql(),
+            REGION.ID,
+            rows -> rows.stream().map(Region::of).map(View::of).toList());
   }
 
   private Reply put(Call call) {
@@ -200,6 +194,9 @@ public final class Regions implements Feature {
       String ports,
       boolean provisional) {
     RegionRecord old = change.sql().fetchOne(REGION, REGION.NAME.eq(name));
+    if (old == null || !old.getSubdomainHost().equals(subdomainHost)) {
+      refuseOverlap(change.sql(), subdomainHost);
+    }
     long id = old == null ? change.newId() : old.getId();
     RegionRecord row = new RegionRecord(id, name, host, port, subdomainHost, ports, provisional);
     Region region = Region.of(row);
@@ -214,6 +211,25 @@ public final class Regions implements Feature {
           "host=%s port=%s subdomain_host=%s ports=%s".formatted(host, port, subdomainHost, ports));
     }
     return region;
+  }
+
+  private static void refuseOverlap(DSLContext sql, String subdomainHost) {
+    for (var given :
+        sql.select(PROVIDER_DOMAIN.NAME, PROVIDER.NAME)
+            .from(PROVIDER_DOMAIN)
+            .join(PROVIDER)
+            .on(PROVIDER.ID.eq(PROVIDER_DOMAIN.PROVIDER_ID))
+            .orderBy(PROVIDER_DOMAIN.NAME)
+            .fetch()) {
+      if (Region.overlaps(subdomainHost, given.value1())) {
+        throw new Problem(
+            409,
+            "name_taken",
+            "subdomain_host",
+            "subdomain_host %s overlaps %s, a domain of provider %s"
+                .formatted(subdomainHost, given.value1(), given.value2()));
+      }
+    }
   }
 
   static Region inPath(Call call, DSLContext sql) {

@@ -141,14 +141,7 @@ public final class Relays implements Feature {
     Page.Window window = call.window();
     return database.read(
         sql ->
-            window.reply(
-                sql.selectFrom(RELAY)
-                    .where(RELAY.ID.gt(window.after()))
-                    .orderBy(RELAY.ID)
-                    .limit(window.rows())
-                    .fetch(),
-                RelayRecord::getId,
-                rows -> rows.stream().map(row -> view(sql, row)).toList()));
+            window.list(sql, RELAY.ID, rows -> rows.stream().map(row -> view(sql, row)).toList()));
   }
 
   private Reply delete(Call call) {

@@ -173,14 +173,7 @@ public final class People implements Feature {
     Page.Window window = call.window();
     return database.read(
         sql ->
-            window.reply(
-                sql.selectFrom(PERSON)
-                    .where(PERSON.ID.gt(window.after()))
-                    .orderBy(PERSON.ID)
-                    .limit(window.rows())
-                    .fetch(),
-                PersonRecord::getId,
-                rows -> rows.stream().map(row -> view(sql, row)).toList()));
+            window.list(sql, PERSON.ID, rows -> rows.stream().map(row -> view(sql, row)).toList()));
   }
 
   private Reply revoke(Call call) {

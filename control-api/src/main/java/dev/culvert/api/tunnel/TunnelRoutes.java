@@ -73,15 +73,7 @@ public final class TunnelRoutes implements Feature {
     Condition host =
         query.has("host") ? TUNNEL.HOST.eq(query.text("host", Tunnels.HOST)) : DSL.noCondition();
     return database.read(
-        sql ->
-            window.reply(
-                sql.selectFrom(TUNNEL)
-                    .where(whose.apply(sql), host, TUNNEL.ID.gt(window.after()))
-                    .orderBy(TUNNEL.ID)
-                    .limit(window.rows())
-                    .fetch(),
-                TunnelRecord::getId,
-                rows -> views(sql, rows)));
+        sql -> window.list(sql, TUNNEL.ID, rows -> views(sql, rows), whose.apply(sql), host));
   }
 
   private Reply replace(Call call) {
