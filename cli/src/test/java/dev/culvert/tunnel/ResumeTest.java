@@ -2,6 +2,7 @@ package dev.culvert.tunnel;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.culvert.client.Client;
 import dev.culvert.proto.cipher.Token;
@@ -81,8 +82,26 @@ class ResumeTest {
     line.refuse(true);
     line.reset();
     client.close();
+    rig.logs.awaitLine("close proxy [ssh] success");
     User.echoes(Rig.running(rig.client(rig.proxy("ssh", port)), "ssh"));
     user.awaitEnd();
+  }
+
+  @Test
+  void aClientThatIsNotBackPromptlyLosesItsPortUntilItIsAndKeepsItsSessions() throws IOException {
+    User user = session("", "");
+    for (int outage = 1; outage <= 2; outage++) {
+      line.refuse(true);
+      line.reset();
+      rig.logs.awaitLines("close proxy [ssh] success", outage);
+      assertThatThrownBy(() -> new Socket("127.0.0.1", port))
+          .isInstanceOf(java.net.ConnectException.class);
+      line.refuse(false);
+      rig.logs.awaitLines("start proxy success", outage + 1);
+      user.assertEcho(100);
+      User.echoes(port);
+    }
+    assertThat(rig.logs.with("login to server success")).hasSize(1);
   }
 
   @Test

@@ -25,6 +25,10 @@ public final class Carrier {
   private static final Duration PULSE = Duration.ofSeconds(3);
   private static final Duration SILENCE = Duration.ofSeconds(9);
 
+  /** Why a socket is given up that nobody has closed. */
+  @SuppressWarnings("StaticAssignmentOfThrowable") // it has no stack trace
+  public static final Ending SILENT = new Ending("nothing heard for " + SILENCE.toSeconds() + " s");
+
   /** The mux's side. It hears of an end only when there is no going on. */
   interface Owner extends Connection.Listener {
     /** Sends an acknowledgement, which is also our sign of life. */
@@ -176,11 +180,7 @@ public final class Carrier {
   private final class Survival {
     private final Consumer<Throwable> onLost;
     private final Future<?> pulses;
-    private final Watchdog silence =
-        new Watchdog(
-            loop,
-            SILENCE,
-            () -> lose(new Ending("nothing heard for " + SILENCE.toSeconds() + " s")));
+    private final Watchdog silence = new Watchdog(loop, SILENCE, () -> lose(SILENT));
     private final Watchdog absence;
 
     Survival(Duration patience, Consumer<Throwable> onLost) {

@@ -77,6 +77,10 @@ public final class Link {
   private final CompletableFuture<Boolean> ending = new CompletableFuture<>();
   private final CompletableFuture<Void> released = new CompletableFuture<>();
   private CompletableFuture<?> step = completedFuture(null);
+
+  /** While it stands down. Completes with whether the proxies are to open again. */
+  private CompletableFuture<Boolean> absence = completedFuture(false);
+
   private final Agreement agreed;
   private volatile @Nullable Resumption resumption;
   private @Nullable Follower follower;
@@ -239,7 +243,8 @@ public final class Link {
   /** Probes the client, from any loop. False comes once a silent link has released everything. */
   CompletableFuture<Boolean> isAlive() {
     return CompletableFuture.supplyAsync(
-            () -> ending.isDone() ? completedFuture(false) : probe.isAlive(), loop())
+            () -> ending.isDone() || !absence.isDone() ? completedFuture(false) : probe.isAlive(),
+            loop())
         .thenCompose(answer -> answer)
         .thenCompose(
             alive ->
@@ -268,8 +273,22 @@ public final class Link {
     }
   }
 
+  /** Closes the proxies until {@link #standUp}, and keeps the sessions. */
+  void standDown() {
+    if (!ending.isDone()) {
+      CompletableFuture<Boolean> back = new CompletableFuture<>();
+      absence = back;
+      await(step.thenComposeAsync(done -> proxies.closeUntil(back), loop()));
+    }
+  }
+
+  void standUp() {
+    absence.complete(true);
+  }
+
   /** Takes no more users, once the request in hand is done. */
   CompletableFuture<Void> closeProxies() {
+    absence.complete(false);
     return step.isDone()
         ? proxies.closeAll()
         : step.thenComposeAsync(done -> closeProxies(), loop());
@@ -346,7 +365,7 @@ public final class Link {
   /** Holds further requests back until {@code work} is done. */
   private void await(CompletableFuture<?> work) {
     line.control().pause();
-    step =
+    CompletableFuture<?> taken =
         work.handleAsync(
             (result, failure) -> {
               if (failure != null) {
@@ -355,9 +374,10 @@ public final class Link {
               return result;
             },
             loop());
-    step.thenRun(
+    step = taken;
+    taken.thenRun(
         () -> {
-          if (!ending.isDone()) {
+          if (step.isDone() && !ending.isDone()) {
             line.control().listen(requests);
           }
         });
@@ -425,6 +445,7 @@ public final class Link {
       return;
     }
     log.info("[{}] client exit success: {}", this, reason);
+    absence.complete(false);
     heartbeats.stop();
     pool.close();
     line.close();

@@ -12,6 +12,7 @@ import dev.culvert.relay.link.ProxyType.Proxy;
 import dev.culvert.relay.provider.Refusal;
 import java.util.HashMap;
 import java.util.HashSet;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -31,6 +32,7 @@ final class Proxies {
 
   private final Link link;
   private final Map<String, Proxy> open = new ConcurrentHashMap<>(); // visitors look from any loop
+  private final Map<String, NewProxy> requests = new LinkedHashMap<>(); // as the client sent them
   private final Set<String> withPorts = new HashSet<>();
   private final Map<String, Throttle> throttles = new HashMap<>();
   private CompletableFuture<Void> withdrawals = completedFuture(null);
@@ -49,7 +51,7 @@ final class Proxies {
         .handle(
             (request, failure) -> {
               if (failure == null) {
-                return admit(request);
+                return admit(asked, request);
               }
               refuse(asked.proxyName(), asked.proxyType(), Refusal.behind(failure));
               return completedFuture(false);
@@ -57,7 +59,7 @@ final class Proxies {
         .thenCompose(answered -> answered);
   }
 
-  private CompletableFuture<Boolean> admit(NewProxy request) {
+  private CompletableFuture<Boolean> admit(NewProxy asked, NewProxy request) {
     String name = request.proxyName();
     String type = request.proxyType().isEmpty() ? "tcp" : request.proxyType();
     return withdrawals
@@ -66,6 +68,7 @@ final class Proxies {
             (proxy, failure) -> {
               if (failure == null) {
                 open.put(name, proxy);
+                requests.put(name, asked);
                 link.links.observer.onOpen(link, request, proxy.remoteAddr());
                 if (requireNonNull(link.links.proxyTypes.apply(type)).takesPort()) {
                   withPorts.add(name);
@@ -99,21 +102,49 @@ final class Proxies {
   }
 
   CompletableFuture<Void> close(String name) {
+    return open.containsKey(name) ? shut(name).thenRun(() -> release(name)) : completedFuture(null);
+  }
+
+  /**
+   * Closes them all, and registers them anew if {@code back} says so. Their names stay taken
+   * meanwhile, so that a client that has restarted ends this link by asking for one.
+   */
+  CompletableFuture<?> closeUntil(CompletableFuture<Boolean> back) {
+    Map<String, NewProxy> shelved = new LinkedHashMap<>(requests);
+    CompletableFuture<Boolean> again =
+        CompletableFuture.allOf(
+                shelved.keySet().stream().map(this::shut).toArray(CompletableFuture<?>[]::new))
+            .thenCompose(done -> back);
+    CompletableFuture<?> last = again;
+    for (Map.Entry<String, NewProxy> proxy : shelved.entrySet()) {
+      last =
+          last.thenComposeAsync(
+              done -> {
+                release(proxy.getKey());
+                return again.join() ? register(proxy.getValue()) : again;
+              },
+              link.loop());
+    }
+    return last;
+  }
+
+  private CompletableFuture<Void> shut(String name) {
+    requests.remove(name);
     throttles.remove(name);
     withPorts.remove(name);
-    Proxy proxy = open.remove(name);
-    if (proxy == null) {
-      return completedFuture(null);
-    }
+    Proxy proxy = requireNonNull(open.remove(name));
     link.links.observer.onClose(link, name);
     return proxy
         .close()
         .thenRun(
             () -> {
-              link.links.proxyNames.release(scoped(name), link);
               log.info("[{}] close proxy [{}] success", link, name);
               link.links.screen.closed(link, name);
             });
+  }
+
+  private void release(String name) {
+    link.links.proxyNames.release(scoped(name), link);
   }
 
   /** Unlike the others, this may come at any time. */
@@ -164,7 +195,7 @@ final class Proxies {
                     ? type.open(request, link)
                         .exceptionallyCompose(
                             failure -> {
-                              names.release(scoped(name), link);
+                              release(name);
                               return failedFuture(failure);
                             })
                     : failedFuture(new Refusal("proxy [" + name + "] already exists")));

@@ -3,6 +3,7 @@ package dev.culvert.relay.link;
 import dev.culvert.proto.cipher.Keys;
 import dev.culvert.proto.config.Secret;
 import dev.culvert.proto.net.Network;
+import dev.culvert.proto.net.Watchdog;
 import dev.culvert.proto.wire.Message;
 import dev.culvert.proto.wire.Messenger;
 import dev.culvert.proto.wire.ResumeProof;
@@ -17,21 +18,32 @@ import org.slf4j.LoggerFactory;
 final class Resumption {
   private static final Logger log = LoggerFactory.getLogger(Resumption.class);
 
+  /**
+   * A client whose socket was closed under it dials again at once. One that is not back by now has
+   * probably died, and its users are better refused than kept waiting.
+   */
+  private static final Duration PROMPT = Duration.ofMillis(500);
+
   final Secret secret = new Secret(HexFormat.of().formatHex(Keys.random(32)));
 
   private final Link link;
   private final Carrier carrier;
+  private final Watchdog overdue;
   private long lastAttempt;
   private volatile boolean waiting;
 
   Resumption(Link link, Carrier carrier, Duration patience) {
     this.link = link;
     this.carrier = carrier;
+    overdue = new Watchdog(link.loop(), PROMPT, link::standDown);
     carrier.remember(link.budget);
     carrier.survive(
         patience,
         cause -> {
           waiting = true;
+          if (!Carrier.SILENT.equals(cause)) {
+            overdue.start();
+          }
           log.info(
               "[{}] the link is broken, and waits {} s to resume: {}",
               link,
@@ -61,6 +73,8 @@ final class Resumption {
     }
     lastAttempt = request.attempt();
     waiting = false;
+    overdue.stop();
+    link.standUp();
     socket.send(new Message.ResumeResp(carrier.received(), ""));
     log.info("[{}] the link is resumed, from [{}]", link, peer);
     try {
