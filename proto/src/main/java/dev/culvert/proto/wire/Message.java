@@ -4,9 +4,11 @@ import dev.culvert.proto.Version;
 import dev.culvert.proto.config.ProxyConfig;
 import dev.culvert.proto.config.Routing;
 import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.net.Endpoints;
 import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.Map;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The catalogue of frp's messages. A record's components are its JSON fields, in snake case; an
@@ -120,6 +122,11 @@ public sealed interface Message {
       implements Message {
     public static StartWorkConn refusal(String error) {
       return new StartWorkConn("", "", "", 0, 0, error);
+    }
+
+    /** Null if the user is not named. For http, frps names the user but not where it went. */
+    public @Nullable Endpoints endpoints() {
+      return Endpoints.parse(srcAddr, srcPort, dstAddr.isEmpty() ? "127.0.0.1" : dstAddr, dstPort);
     }
   }
 

@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.culvert.proto.cipher.Codecs;
 import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.net.Endpoints;
 import java.net.ProtocolException;
 import java.nio.ByteBuffer;
 import java.nio.charset.StandardCharsets;
@@ -177,5 +178,13 @@ class JsonTest {
 
   private static byte[] bytes(String json) {
     return json.replace('\'', '"').getBytes(UTF_8);
+  }
+
+  @Test
+  void anHttpUserOfFrpsHasAnAddressThoughNoDestinationIsSent() {
+    assertThat(new Message.StartWorkConn("web", "192.0.2.1", "", 4000, 0, "").endpoints())
+        .isEqualTo(Endpoints.parse("192.0.2.1", 4000, "127.0.0.1", 0))
+        .isNotNull();
+    assertThat(new Message.StartWorkConn("web", "", "", 0, 0, "").endpoints()).isNull();
   }
 }

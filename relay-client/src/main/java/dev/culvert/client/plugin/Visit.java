@@ -3,7 +3,6 @@ package dev.culvert.client.plugin;
 import dev.culvert.client.dial.Dialer;
 import dev.culvert.proto.config.ProxyConfig;
 import dev.culvert.proto.log.ThrottledLog;
-import dev.culvert.proto.net.Endpoints;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.net.ProxyHeader;
 import dev.culvert.proto.net.SocketConnection;
@@ -44,10 +43,7 @@ record Visit(ProxyConfig proxy, Dialer dialer, StartWorkConn start, Splice.Terms
   /** Sends the PROXY header, if the proxy asks for one. */
   void announce(Channel service) {
     if (!proxy.proxyProtocolVersion().isEmpty()) {
-      ProxyHeader.send(
-          service,
-          proxy.proxyProtocolVersion(),
-          Endpoints.parse(start.srcAddr(), start.srcPort(), start.dstAddr(), start.dstPort()));
+      ProxyHeader.send(service, proxy.proxyProtocolVersion(), start.endpoints());
     }
   }
 

@@ -4,7 +4,6 @@ import dev.culvert.client.dial.Dialer;
 import dev.culvert.proto.config.ProxyConfig;
 import dev.culvert.proto.log.ThrottledLog;
 import dev.culvert.proto.net.Connection;
-import dev.culvert.proto.net.Endpoints;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.net.ProxyHeader;
 import dev.culvert.proto.net.SocketConnection;
@@ -44,9 +43,7 @@ record LocalService(ProxyConfig proxy, Dialer dialer) implements Service {
   private void prepare(Channel socket, StartWorkConn start) {
     Network.keepAlive(socket, KEEPALIVE);
     if (!proxy.proxyProtocolVersion().isEmpty()) {
-      Endpoints user =
-          Endpoints.parse(start.srcAddr(), start.srcPort(), start.dstAddr(), start.dstPort());
-      ProxyHeader.send(socket, proxy.proxyProtocolVersion(), user);
+      ProxyHeader.send(socket, proxy.proxyProtocolVersion(), start.endpoints());
     }
   }
 }
