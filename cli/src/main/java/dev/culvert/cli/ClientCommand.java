@@ -39,7 +39,7 @@ import picocli.CommandLine.ScopeType;
 final class ClientCommand implements Callable<Integer> {
   private static final Path DEFAULT_FILE = Path.of("./frpc.ini");
 
-  @Mixin private final FrpOptions options = new FrpOptions();
+  @Mixin private final FrpOptions options;
 
   @Mixin private final FollowOptions follow = new FollowOptions();
 
@@ -51,7 +51,8 @@ final class ClientCommand implements Callable<Integer> {
 
   private final PrintWriter out;
 
-  private ClientCommand(PrintWriter out) {
+  ClientCommand(FrpOptions options, PrintWriter out) {
+    this.options = options;
     this.out = out;
   }
 
@@ -59,7 +60,7 @@ final class ClientCommand implements Callable<Integer> {
    * A proxy type's many flags slow the start, so it has a subcommand only if {@code args} need it.
    */
   static CommandLine create(PrintWriter out, List<String> args) {
-    ClientCommand client = new ClientCommand(out);
+    ClientCommand client = new ClientCommand(new FrpOptions(), out);
     CommandLine command = new CommandLine(client);
     for (String type : ProxyCommand.TYPES) {
       if (!Collections.disjoint(args, List.of(type, "-h", "--help"))) {

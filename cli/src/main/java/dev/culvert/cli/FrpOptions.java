@@ -50,6 +50,12 @@ final class FrpOptions {
       description = "Show this help.")
   boolean help;
 
+  FrpOptions() {}
+
+  FrpOptions(Path file) {
+    this.file = file;
+  }
+
   /** The file that {@code -c} names, if it names one. */
   @Nullable Path file() {
     return file == null || file.toString().isEmpty() ? null : file;

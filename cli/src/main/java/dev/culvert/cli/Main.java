@@ -6,6 +6,7 @@ import java.io.IOException;
 import java.io.OutputStream;
 import java.io.PrintWriter;
 import java.nio.charset.StandardCharsets;
+import java.nio.file.Path;
 import java.util.List;
 import picocli.CommandLine;
 import picocli.CommandLine.Model.CommandSpec;
@@ -23,14 +24,31 @@ public final class Main {
 
   private Main() {}
 
-  public static void main(String[] args) {
+  public static void main(String[] args) throws Exception {
     // Or picocli loads java.sql and java.time for converters that no flag needs.
     System.setProperty("picocli.converters.excludes", "java\\.(sql|time)\\..*");
     // Or Netty searches the interfaces for a MAC address to put in channel ids, which we never
     // show, and warns where there is none.
     System.setProperty("io.netty.machineId", "00:00:00:00:00:00");
     Logging.warningsOnly();
-    System.exit(run(List.of(args), printer(System.out), printer(System.err)));
+    System.exit(start(List.of(args), printer(System.out), printer(System.err)));
+  }
+
+  /** A unit's usual {@code -c FILE} needs no parser, whose set-up is a quarter of the start. */
+  private static int start(List<String> args, PrintWriter out, PrintWriter err) throws Exception {
+    Subcommand named =
+        args.size() == 3 && args.get(1).equals("-c") ? Subcommand.named(args.get(0)) : null;
+    if (named == null || !named.standsInForFrp()) {
+      return run(args, out, err);
+    }
+    try {
+      FrpOptions options = new FrpOptions(Path.of(args.get(2)));
+      return named == Subcommand.SERVER
+          ? new ServerCommand(options, out).call()
+          : new ClientCommand(options, out).call();
+    } catch (Exception failure) {
+      return report(failure, out);
+    }
   }
 
   static int run(List<String> args, PrintWriter out, PrintWriter err) {

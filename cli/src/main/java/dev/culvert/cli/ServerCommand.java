@@ -33,16 +33,17 @@ import picocli.CommandLine.ScopeType;
 final class ServerCommand implements Callable<Integer> {
   private static final Logger log = LoggerFactory.getLogger(ServerCommand.class);
 
-  @Mixin private final FrpOptions options = new FrpOptions();
+  @Mixin private final FrpOptions options;
   private final SettingFlags flags = ServerFlags.table();
   private final PrintWriter out;
 
-  private ServerCommand(PrintWriter out) {
+  ServerCommand(FrpOptions options, PrintWriter out) {
+    this.options = options;
     this.out = out;
   }
 
   static CommandLine create(PrintWriter out) {
-    ServerCommand server = new ServerCommand(out);
+    ServerCommand server = new ServerCommand(new FrpOptions(), out);
     CommandLine command = new CommandLine(server);
     server.flags.addTo(command.getCommandSpec());
     return command;

@@ -105,7 +105,7 @@ final class Rehearsal {
       archive = folder.resolve(subcommand + "-" + Runtime.version().feature() + ".jsa");
       Files.deleteIfExists(archive);
       ProcessBuilder builder =
-          new ProcessBuilder(home + "/bin/culvert", subcommand, "-c", config.toString())
+          new ProcessBuilder(home + "/bin/culvert", subcommand, "--config", config.toString())
               .directory(folder.toFile())
               .redirectErrorStream(true);
       builder.environment().clear();
