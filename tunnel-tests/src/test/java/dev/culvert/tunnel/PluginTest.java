@@ -11,6 +11,7 @@ import dev.culvert.proto.tls.Pem;
 import dev.culvert.testing.Ports;
 import dev.culvert.testing.Service;
 import dev.culvert.testing.User;
+import java.io.ByteArrayInputStream;
 import java.io.EOFException;
 import java.io.IOException;
 import java.io.InputStream;
@@ -26,7 +27,10 @@ import java.nio.file.Path;
 import java.security.KeyStore;
 import java.time.Duration;
 import java.util.List;
+import java.util.zip.GZIPInputStream;
 import javax.net.ssl.SSLContext;
+import javax.net.ssl.SSLParameters;
+import javax.net.ssl.SSLSocket;
 import javax.net.ssl.TrustManagerFactory;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -196,13 +200,7 @@ class PluginTest {
         plugin(
             "https2http",
             local(mirror()) + "plugin.crtPath = '%s'\nplugin.keyPath = '%s'".formatted(crt, key));
-    KeyStore trusted = KeyStore.getInstance("JKS");
-    trusted.load(null, null);
-    trusted.setCertificateEntry("plugin", identity.chain().get(0));
-    TrustManagerFactory trust = TrustManagerFactory.getInstance("PKIX");
-    trust.init(trusted);
-    SSLContext tls = SSLContext.getInstance("TLS");
-    tls.init(null, trust.getTrustManagers(), null);
+    SSLContext tls = trusting(identity);
     try (User user = new User(port);
         Socket socket = tls.getSocketFactory().createSocket(user.socket, "a.test", port, true)) {
       String requests =
@@ -211,6 +209,56 @@ class PluginTest {
       assertThat(head(socket.getInputStream())).startsWith("HTTP/1.1 421");
       assertThat(head(socket.getInputStream())).startsWith("HTTP/1.1 200");
     }
+  }
+
+  @Test
+  void http2IsOfferedUnlessItIsTurnedOff() throws Exception {
+    Identity identity = Identity.selfSigned();
+    Path crt = Files.writeString(folder.resolve("crt"), Pem.text(identity.chain()));
+    Path key = Files.writeString(folder.resolve("key"), Pem.text(List.of(identity.key())));
+    String files = "plugin.crtPath = '%s'\nplugin.keyPath = '%s'\n".formatted(crt, key);
+    int inner = plugin("https2http", local(mirror()) + files + "plugin.enableHTTP2 = false");
+    int outer = plugin("https2https", local(inner) + files);
+    for (int port : List.of(inner, outer)) {
+      try (User user = new User(port);
+          SSLSocket socket =
+              (SSLSocket)
+                  trusting(identity)
+                      .getSocketFactory()
+                      .createSocket(user.socket, "a.test", port, true)) {
+        SSLParameters offer = socket.getSSLParameters();
+        offer.setApplicationProtocols(new String[] {"h2", "http/1.1"});
+        socket.setSSLParameters(offer);
+        socket.startHandshake();
+        assertThat(socket.getApplicationProtocol()).isEqualTo(port == outer ? "h2" : "");
+      }
+    }
+    Http2User user = rig.own(new Http2User(outer, true));
+    assertThat(user.ask("POST", "a.test", "/1", new byte[1 << 20]).get())
+        .contains("200 POST /1 1048576", "X-forwarded-host=[a.test]")
+        .doesNotContainIgnoringCase("x-http2");
+    assertThat(user.ask("HEAD", "a.test", "/2", null).get()).isEqualTo("200 ");
+    assertThat(user.ask("GET", "b.test", "/3", null).get()).isEqualTo("421 ");
+  }
+
+  @Test
+  void staticFilesAreCompressedForThoseWhoAsk() throws Exception {
+    String text = "0123456789".repeat(50_000);
+    Files.writeString(folder.resolve("a.txt"), text);
+    Files.writeString(folder.resolve("a.png"), text);
+    int port = plugin("static_file", "plugin.localPath = '" + folder + "'");
+    String get = "GET /%s HTTP/1.0\r\nAccept-Encoding: %s\r\n\r\n";
+    assertThat(gunzip(ask(port, get.formatted("a.txt", "br, gzip;q=0.5"))).equals(text)).isTrue();
+    assertThat(gunzip(ask(port, get.formatted("", "gzip")))).contains("a.txt");
+    assertThat(ask(port, get.formatted("a.txt", "gzip;q=0")).endsWith(text)).isTrue();
+    assertThat(ask(port, get.formatted("a.png", "gzip")).endsWith(text)).isTrue();
+    assertThat(ask(port, get.formatted("a.txt", "gzip\r\nRange: bytes=1-2"))).endsWith("\r\n12");
+  }
+
+  private static String gunzip(String answer) throws IOException {
+    InputStream in = new ByteArrayInputStream(answer.getBytes(ISO_8859_1));
+    assertThat(head(in)).contains("Content-Encoding: gzip", "Vary: Accept-Encoding");
+    return new String(new GZIPInputStream(in).readAllBytes(), UTF_8);
   }
 
   @Test
@@ -230,6 +278,17 @@ class PluginTest {
     String files = "plugin.crtPath = '%s/a.crt'\nplugin.keyPath = '%<s/a.key'".formatted(folder);
     Client client = rig.client(proxy("tls2raw", local(1) + files));
     assertThat(Rig.refused(client, "tls2raw")).contains("a.key");
+  }
+
+  private static SSLContext trusting(Identity identity) throws Exception {
+    KeyStore trusted = KeyStore.getInstance("JKS");
+    trusted.load(null, null);
+    trusted.setCertificateEntry("plugin", identity.chain().get(0));
+    TrustManagerFactory trust = TrustManagerFactory.getInstance("PKIX");
+    trust.init(trusted);
+    SSLContext tls = SSLContext.getInstance("TLS");
+    tls.init(null, trust.getTrustManagers(), null);
+    return tls;
   }
 
   private int plugin(String type, String settings) throws IOException {

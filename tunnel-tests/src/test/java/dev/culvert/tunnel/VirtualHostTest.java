@@ -21,8 +21,10 @@ import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Random;
+import java.util.concurrent.Future;
 import java.util.regex.MatchResult;
 import java.util.regex.Pattern;
+import java.util.stream.Stream;
 import javax.net.ssl.SSLContext;
 import javax.net.ssl.SSLEngine;
 import org.junit.jupiter.api.Test;
@@ -86,6 +88,29 @@ class VirtualHostTest {
         .contains("x-out: two", "X-in=[one]", "Host=[inner.test]", "X-forwarded-host=[a.test]")
         .contains("X-forwarded-for=[192.0.2.1, 127.0.0.1]")
         .doesNotContain("X-hop");
+  }
+
+  @Test
+  void eachHttp2StreamIsRoutedAndCheckedOnItsOwn() throws Exception {
+    serve(
+        http("web", "customDomains = ['a.test']")
+            + http("shut", "customDomains = ['b.test']\nhttpUser = 'alice'\nhttpPassword = 'pw'"));
+    Http2User user = rig.own(new Http2User(port, false));
+
+    String first = user.ask("GET", "a.test", "/", null).get();
+    assertThat(first).contains("200 <web> peer=", "X-forwarded-for=[127.0.0.1]");
+    assertThat(user.ask("GET", "a.test", "/", null).get()).as("the same peer").isEqualTo(first);
+    assertThat(user.ask("GET", "b.test", "/", null).get()).isEqualTo("401 ");
+    assertThat(user.ask("POST", "c.test", "/", new byte[1 << 20]).get()).startsWith("404 ");
+    assertThat(user.ask("GET", "a.test", "/ HTTP/1.1\r\nX:", null).get()).isEqualTo("reset");
+    String body = "x".repeat(1 << 20);
+    List<Future<String>> echoes =
+        Stream.generate(() -> user.ask("POST", "a.test", "/", body.getBytes(UTF_8)))
+            .limit(4)
+            .toList();
+    for (Future<String> echo : echoes) {
+      assertThat(echo.get().equals("200 " + body)).isTrue();
+    }
   }
 
   @Test

@@ -29,6 +29,7 @@ public record PluginConfig(
     Map<String, String> requestHeaders,
     @Nullable Path crtPath,
     @Nullable Path keyPath,
+    boolean enableHTTP2,
     Path path,
     String stripPrefix,
     String user,
@@ -96,9 +97,6 @@ public record PluginConfig(
   }
 
   private static PluginConfig read(Type type, Table plugin) {
-    if (type.keys().contains("enableHTTP2") && plugin.get("enableHTTP2").flag(false)) {
-      plugin.get("enableHTTP2").warn("has no effect: Culvert's plugins speak HTTP/1.1");
-    }
     Matcher address = ADDRESS.matcher(plugin.get("localAddr").text());
     String host = "";
     int port = 0;
@@ -124,6 +122,7 @@ public record PluginConfig(
         headers,
         files.certFile(),
         files.keyFile(),
+        type.keys().contains("enableHTTP2") && plugin.get("enableHTTP2").flag(true),
         path == null ? Path.of("") : path,
         plugin.get("stripPrefix").text(),
         plugin.get(type == Type.SOCKS5 ? "username" : "httpUser").text(),

@@ -1,5 +1,7 @@
 package dev.culvert.proto.tls;
 
+import io.netty.handler.ssl.ApplicationProtocolConfig;
+import io.netty.handler.ssl.ApplicationProtocolNames;
 import io.netty.handler.ssl.ClientAuth;
 import io.netty.handler.ssl.OpenSsl;
 import io.netty.handler.ssl.SslContext;
@@ -31,11 +33,23 @@ public final class Tls {
   public static SslContext server(
       @Nullable Path certFile, @Nullable Path keyFile, @Nullable Path trustedCaFile)
       throws IOException {
-    return server(
-        certFile == null || keyFile == null
-            ? Identity.selfSigned()
-            : Identity.read(certFile, keyFile),
-        trustedCaFile);
+    return server(identity(certFile, keyFile), trustedCaFile);
+  }
+
+  /** For a web server that offers HTTP/2, and HTTP/1.1 to those who do not take it. */
+  public static SslContext http2Server(@Nullable Path certFile, @Nullable Path keyFile)
+      throws IOException {
+    Identity identity = identity(certFile, keyFile);
+    return build(
+        SslContextBuilder.forServer(identity.key(), identity.chain())
+            .trustManager(new Unverified())
+            .applicationProtocolConfig(
+                new ApplicationProtocolConfig(
+                    ApplicationProtocolConfig.Protocol.ALPN,
+                    ApplicationProtocolConfig.SelectorFailureBehavior.NO_ADVERTISE,
+                    ApplicationProtocolConfig.SelectedListenerFailureBehavior.ACCEPT,
+                    ApplicationProtocolNames.HTTP_2,
+                    ApplicationProtocolNames.HTTP_1_1)));
   }
 
   public static SslContext server(Identity identity, @Nullable Path trustedCaFile)
@@ -78,6 +92,13 @@ public final class Tls {
       NamelessCertificates.tolerate();
     }
     return build(builder.trustManager(new Unverified()).endpointIdentificationAlgorithm(null));
+  }
+
+  private static Identity identity(@Nullable Path certFile, @Nullable Path keyFile)
+      throws IOException {
+    return certFile == null || keyFile == null
+        ? Identity.selfSigned()
+        : Identity.read(certFile, keyFile);
   }
 
   private static SslContext build(SslContextBuilder builder) throws SSLException {

@@ -1,4 +1,4 @@
-/** The small HTTP server behind the {@code webServer} settings of a relay or a client. */
+/** HTTP that a relay and a client share: the server behind {@code webServer}, and HTTP/2. */
 @NullMarked
 package dev.culvert.proto.web;
 

@@ -7,12 +7,11 @@ import io.netty.handler.codec.http.HttpMethod;
 import io.netty.handler.codec.http.HttpRequest;
 import io.netty.handler.codec.http.HttpResponseStatus;
 import io.netty.handler.ssl.SslContext;
-import io.netty.handler.ssl.SslHandler;
 import io.netty.util.NetUtil;
 import java.util.ArrayList;
 import java.util.List;
-import javax.net.ssl.ExtendedSSLSession;
 import javax.net.ssl.SNIHostName;
+import javax.net.ssl.SNIServerName;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -22,23 +21,29 @@ final class HttpBridge extends Forwarder {
   private static final String FORWARDED_FOR = "X-Forwarded-For";
 
   private final PluginConfig config;
+  private final @Nullable List<SNIServerName> serverNames;
 
-  HttpBridge(PluginConfig config, Visit visit, @Nullable SslContext towardService) {
+  /** {@code serverNames} are those of the user's handshake, or null without TLS. */
+  HttpBridge(
+      PluginConfig config,
+      Visit visit,
+      @Nullable SslContext towardService,
+      @Nullable List<SNIServerName> serverNames) {
     super(visit, towardService);
     this.config = config;
+    this.serverNames = serverNames;
   }
 
   @Override
   void onRequest(HttpRequest request) {
     HttpHeaders added = new DefaultHttpHeaders();
     String host = request.headers().get("Host", "");
-    SslHandler tls = user().pipeline().get(SslHandler.class);
     if (request.method().equals(HttpMethod.CONNECT)) {
       reply(HttpResponseStatus.METHOD_NOT_ALLOWED);
       return;
     }
-    if (tls != null) {
-      if (isMisdirected(tls, host)) {
+    if (serverNames != null) {
+      if (isMisdirected(serverNames, host)) {
         reply(HttpResponseStatus.MISDIRECTED_REQUEST);
         return;
       }
@@ -69,12 +74,11 @@ final class HttpBridge extends Forwarder {
   }
 
   /** A browser reuses a connection for other names on its certificate, which lead elsewhere. */
-  private static boolean isMisdirected(SslHandler tls, String host) {
+  private static boolean isMisdirected(List<SNIServerName> serverNames, String host) {
     String name = host.replaceFirst("\\.?(:\\d*)?$", "");
-    return tls.engine().getSession() instanceof ExtendedSSLSession session
-        && session.getRequestedServerNames().stream()
-            .anyMatch(
-                asked ->
-                    asked instanceof SNIHostName sni && !sni.getAsciiName().equalsIgnoreCase(name));
+    return serverNames.stream()
+        .anyMatch(
+            asked ->
+                asked instanceof SNIHostName sni && !sni.getAsciiName().equalsIgnoreCase(name));
   }
 }

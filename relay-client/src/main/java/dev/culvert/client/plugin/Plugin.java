@@ -10,11 +10,19 @@ import dev.culvert.proto.net.Network;
 import dev.culvert.proto.net.Pair;
 import dev.culvert.proto.net.Splice;
 import dev.culvert.proto.tls.Tls;
+import dev.culvert.proto.web.Http2Server;
 import dev.culvert.proto.wire.Message.StartWorkConn;
 import io.netty.channel.ChannelHandler;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.handler.ssl.ApplicationProtocolNames;
+import io.netty.handler.ssl.ApplicationProtocolNegotiationHandler;
 import io.netty.handler.ssl.SslContext;
+import io.netty.handler.ssl.SslHandler;
 import io.netty.util.ReferenceCountUtil;
 import java.io.IOException;
+import java.util.List;
+import javax.net.ssl.ExtendedSSLSession;
+import javax.net.ssl.SNIServerName;
 import org.jspecify.annotations.Nullable;
 
 /** A proxy's plugin, with the certificate and contexts that its sessions share. */
@@ -38,7 +46,9 @@ public final class Plugin implements Service {
     towardUser =
         switch (config.type()) {
           case HTTPS2HTTP, HTTPS2HTTPS, TLS2RAW ->
-              Tls.server(config.crtPath(), config.keyPath(), null);
+              config.enableHTTP2()
+                  ? Tls.http2Server(config.crtPath(), config.keyPath())
+                  : Tls.server(config.crtPath(), config.keyPath(), null);
           default -> null;
         };
     // As in frp, the local service's certificate is not checked.
@@ -58,8 +68,9 @@ public final class Plugin implements Service {
       case TLS2RAW -> attach(user, terms, new TlsToRaw(config, visit));
       case STATIC_FILE -> attach(user, terms, new StaticFiles(config, visit));
       case HTTP_PROXY -> attach(user, terms, new HttpProxy(config, visit));
-      case HTTP2HTTP, HTTP2HTTPS, HTTPS2HTTP, HTTPS2HTTPS ->
-          attach(user, terms, new HttpBridge(config, visit, towardService));
+      case HTTP2HTTP, HTTP2HTTPS ->
+          attach(user, terms, new HttpBridge(config, visit, towardService, null));
+      case HTTPS2HTTP, HTTPS2HTTPS -> attach(user, terms, new Negotiation(visit));
     }
   }
 
@@ -72,16 +83,53 @@ public final class Plugin implements Service {
   /** The user is spliced to the handler as to a socket, so that the same limits hold. */
   private void attach(Connection user, Splice.Terms terms, ChannelHandler handler) {
     Pair pair = Pair.between(user.loop(), user.loop());
-    ConnectionChannel channel = new ConnectionChannel(pair.second());
-    if (towardUser != null) {
-      channel.pipeline().addLast(towardUser.newHandler(Network.ALLOCATOR));
+    if (towardUser == null) {
+      start(pair.second(), handler);
+    } else {
+      start(pair.second(), towardUser.newHandler(Network.ALLOCATOR), handler);
     }
-    channel.pipeline().addLast(handler);
+    new Splice(user, pair.first(), terms, Splice.Meter.NONE).start();
+  }
+
+  private void start(Connection connection, ChannelHandler... handlers) {
+    ConnectionChannel channel = new ConnectionChannel(connection);
+    channel.pipeline().addLast(handlers);
     // A session may outlive its proxy, and dial again.
     ReferenceCountUtil.retain(towardService);
     channel.closeFuture().addListener(closed -> ReferenceCountUtil.release(towardService));
     channel.config().setAutoRead(true);
     channel.start();
-    new Splice(user, pair.first(), terms, Splice.Meter.NONE).start();
+  }
+
+  /** Waits for the handshake, which says whether the user speaks HTTP/2. */
+  private final class Negotiation extends ApplicationProtocolNegotiationHandler {
+    private final Visit visit;
+
+    Negotiation(Visit visit) {
+      super(ApplicationProtocolNames.HTTP_1_1);
+      this.visit = visit;
+    }
+
+    @Override
+    protected void configurePipeline(ChannelHandlerContext context, String protocol) {
+      List<SNIServerName> names =
+          context.pipeline().get(SslHandler.class).engine().getSession()
+                  instanceof ExtendedSSLSession session
+              ? session.getRequestedServerNames()
+              : List.of();
+      if (protocol.equals(ApplicationProtocolNames.HTTP_2)) {
+        Http2Server.serve(
+            context.channel(),
+            lane -> start(lane, new HttpBridge(config, visit, towardService, names)));
+      } else {
+        context.pipeline().addLast(new HttpBridge(config, visit, towardService, names));
+      }
+    }
+
+    /** Netty would log a warning for each stranger. */
+    @Override
+    public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
+      context.close();
+    }
   }
 }

@@ -6,6 +6,7 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 import dev.culvert.proto.config.PluginConfig;
 import dev.culvert.proto.net.Ending;
 import dev.culvert.proto.web.BasicAuth;
+import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.netty.handler.codec.http.DefaultHttpContent;
 import io.netty.handler.codec.http.DefaultHttpHeaders;
@@ -38,6 +39,7 @@ import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.ThreadPoolExecutor;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import org.jspecify.annotations.Nullable;
 
 /** The {@code static_file} plugin. The disk is read on threads of its own, a piece at a time. */
 final class StaticFiles extends HttpSession {
@@ -97,7 +99,7 @@ final class StaticFiles extends HttpSession {
         }
         Path index = Folder.find(folder, name + "index.html");
         return index == null || !Files.isRegularFile(index)
-            ? page(Folder.listing(found))
+            ? page(request, Folder.listing(found))
             : file(request, index, "index.html");
       }
       return found != null && Files.isRegularFile(found)
@@ -113,15 +115,17 @@ final class StaticFiles extends HttpSession {
     }
   }
 
-  private Runnable page(byte[] html) {
+  private Runnable page(HttpRequest request, byte[] html) throws IOException {
     HttpResponse response = new DefaultHttpResponse(HttpVersion.HTTP_1_1, HttpResponseStatus.OK);
-    response
-        .headers()
-        .set("Content-Type", "text/html; charset=utf-8")
-        .set("Content-Length", html.length);
+    String type = "text/html; charset=utf-8";
+    byte[] body =
+        offerGzip(request, type, response.headers())
+            ? new Gzip().pack(html, html.length, true)
+            : html;
+    response.headers().set("Content-Type", type).set("Content-Length", body.length);
     return () -> {
       answer(response);
-      end(new DefaultLastHttpContent(Unpooled.wrappedBuffer(html)));
+      end(new DefaultLastHttpContent(Unpooled.wrappedBuffer(body)));
     };
   }
 
@@ -148,17 +152,30 @@ final class StaticFiles extends HttpSession {
     if (partial) {
       headers.set("Content-Range", "bytes " + span.from + "-" + (span.to - 1) + "/" + size);
     }
-    headers
-        .set("Accept-Ranges", "bytes")
-        .set("Content-Type", Folder.contentType(name))
-        .set("Content-Length", span.to - span.from);
+    String type = Folder.contentType(name);
+    headers.set("Content-Type", type);
+    boolean packed = !partial && size > 0 && offerGzip(request, type, headers);
+    if (!packed) {
+      headers.set("Accept-Ranges", "bytes").set("Content-Length", span.to - span.from);
+    }
     HttpResponseStatus status =
         partial ? HttpResponseStatus.PARTIAL_CONTENT : HttpResponseStatus.OK;
     FileChannel file = FileChannel.open(path, StandardOpenOption.READ, LinkOption.NOFOLLOW_LINKS);
+    Gzip gzip = packed ? new Gzip() : null;
     return () -> {
       answer(new DefaultHttpResponse(HttpVersion.HTTP_1_1, status, headers));
-      send(file, wantsHeadOnly() ? span.to : span.from, span.to);
+      send(file, gzip, wantsHeadOnly() ? span.to : span.from, span.to);
     };
+  }
+
+  /** Says in {@code headers} whether the answer is compressed, and returns the same. */
+  private static boolean offerGzip(HttpRequest request, String type, HttpHeaders headers) {
+    headers.set("Vary", "Accept-Encoding");
+    boolean suits = Gzip.suits(request, type);
+    if (suits) {
+      headers.set("Content-Encoding", "gzip");
+    }
+    return suits;
   }
 
   private static Span span(String first, String last, long size) {
@@ -170,9 +187,9 @@ final class StaticFiles extends HttpSession {
   }
 
   /** Reads the next piece only once the last has been taken. */
-  private void send(FileChannel file, long from, long to) {
+  private void send(FileChannel file, @Nullable Gzip gzip, long from, long to) {
     if (from == to || !user().isActive()) {
-      DISK.execute(() -> close(file));
+      DISK.execute(() -> close(file, gzip));
       end(LastHttpContent.EMPTY_LAST_CONTENT);
       return;
     }
@@ -184,14 +201,18 @@ final class StaticFiles extends HttpSession {
             if (length < 0) {
               throw new EOFException("a file shrank while it was sent");
             }
+            ByteBuf data =
+                gzip == null
+                    ? Unpooled.wrappedBuffer(piece.flip())
+                    : Unpooled.wrappedBuffer(gzip.pack(piece.array(), length, from + length == to));
             onLoop(
                 () ->
                     user()
-                        .writeAndFlush(new DefaultHttpContent(Unpooled.wrappedBuffer(piece.flip())))
-                        .addListener(sent -> send(file, from + length, to)));
+                        .writeAndFlush(new DefaultHttpContent(data))
+                        .addListener(sent -> send(file, gzip, from + length, to)));
           } catch (IOException e) {
             visit.warn("read", e);
-            close(file);
+            close(file, gzip);
             onLoop(user()::close);
           }
         });
@@ -203,8 +224,8 @@ final class StaticFiles extends HttpSession {
     }
   }
 
-  private void close(FileChannel file) {
-    try {
+  private void close(FileChannel file, @Nullable Gzip gzip) {
+    try (gzip) {
       file.close();
     } catch (IOException e) {
       visit.warn("close", e);

@@ -36,7 +36,8 @@ final class HttpUser implements Connection.Listener {
   private static final Set<HttpMethod> REPEATABLE =
       Set.of(HttpMethod.GET, HttpMethod.HEAD, HttpMethod.OPTIONS);
 
-  private final SocketConnection user;
+  private final Channel socket;
+  private final Connection user;
   private final Endpoints ends;
   private final String userIp;
   private final Routes routes;
@@ -47,8 +48,16 @@ final class HttpUser implements Connection.Listener {
   private final Watchdog unanswered;
   private @Nullable Exchange exchange;
 
-  HttpUser(Channel socket, Endpoints ends, Routes routes, Duration timeout, byte[] notFoundPage) {
-    this.user = new SocketConnection(socket);
+  /** {@code user} is all of {@code socket}, or else carries some of its HTTP/2 streams. */
+  HttpUser(
+      Channel socket,
+      Connection user,
+      Endpoints ends,
+      Routes routes,
+      Duration timeout,
+      byte[] notFoundPage) {
+    this.socket = socket;
+    this.user = user;
     this.ends = ends;
     this.userIp = Network.ip(ends.from());
     this.routes = routes;
@@ -124,7 +133,7 @@ final class HttpUser implements Connection.Listener {
   }
 
   private void begin(HttpRequest request) {
-    Lobby.leave(user.channel());
+    Lobby.leave(socket);
     Target target = Target.of(request);
     if (target == null) {
       refuse(
@@ -415,6 +424,9 @@ final class HttpUser implements Connection.Listener {
     }
 
     private void retire() {
+      if (!(user instanceof SocketConnection)) {
+        socket.close(); // HTTP/2 takes no new streams, and lets the open ones finish
+      }
       if (exchange == null) {
         close();
       } else {

@@ -3,6 +3,7 @@ package dev.culvert.relay.vhost;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
 import dev.culvert.proto.tls.Tls;
+import dev.culvert.proto.websocket.Frames;
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.handler.codec.ByteToMessageDecoder;
@@ -13,7 +14,7 @@ import org.jspecify.annotations.Nullable;
 
 /** Tells users from clients on a bind port that they share, and leaves every byte unread. */
 final class Sorter extends ByteToMessageDecoder {
-  private static final String WEBSOCKET = "GET /~!frp";
+  private static final String WEBSOCKET = "GET " + Frames.PATH;
   private static final int LONGEST_METHOD = 20;
 
   /** No first message of frp has a space after capitals. */

@@ -5,9 +5,12 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import dev.culvert.proto.config.GuardConfig;
 import dev.culvert.proto.config.RelayConfig;
 import dev.culvert.proto.config.VhostConfig;
+import dev.culvert.proto.net.Connection;
 import dev.culvert.proto.net.Endpoints;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.net.Overload;
+import dev.culvert.proto.net.SocketConnection;
+import dev.culvert.proto.web.Http2Server;
 import dev.culvert.relay.handover.Listeners;
 import dev.culvert.relay.link.ProxyType;
 import dev.culvert.relay.login.BindPort;
@@ -25,6 +28,7 @@ import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.function.BiConsumer;
+import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -148,8 +152,16 @@ public final class VirtualHosts implements BindPort.Sharer {
   }
 
   private void serveHttp(Channel socket, Endpoints ends) {
+    Consumer<Connection> serve =
+        user ->
+            new HttpUser(socket, user, ends, http, config.vhostHTTPTimeout(), notFoundPage).start();
+    socket
+        .pipeline()
+        .addLast(
+            new Preface(
+                () -> serve.accept(new SocketConnection(socket)),
+                () -> Http2Server.serve(socket, serve)));
     admit(socket);
-    new HttpUser(socket, ends, http, config.vhostHTTPTimeout(), notFoundPage).start();
   }
 
   private void serveHttps(Channel socket, Endpoints ends) {

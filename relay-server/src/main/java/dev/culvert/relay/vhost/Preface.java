@@ -1,0 +1,36 @@
+package dev.culvert.relay.vhost;
+
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.handler.codec.ByteToMessageDecoder;
+import java.util.List;
+
+/** Tells a user who opens with HTTP/2 from one who speaks HTTP/1, and leaves every byte unread. */
+final class Preface extends ByteToMessageDecoder {
+  private static final String HTTP2 = "PRI * HTTP/2.0";
+
+  private final Runnable http1;
+  private final Runnable http2;
+
+  /** Each of these builds the rest of the pipeline. */
+  Preface(Runnable http1, Runnable http2) {
+    this.http1 = http1;
+    this.http2 = http2;
+  }
+
+  @Override
+  protected void decode(ChannelHandlerContext context, ByteBuf data, List<Object> out) {
+    int length = Math.min(data.readableBytes(), HTTP2.length());
+    String start = data.toString(data.readerIndex(), length, ISO_8859_1);
+    if (start.equals(HTTP2)) {
+      http2.run();
+    } else if (HTTP2.startsWith(start)) {
+      return;
+    } else {
+      http1.run();
+    }
+    context.pipeline().remove(this);
+  }
+}
