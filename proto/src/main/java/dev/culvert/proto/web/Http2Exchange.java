@@ -26,6 +26,9 @@ final class Http2Exchange extends ChannelInboundHandlerAdapter {
   /** How long a user may take over the tail of an answer, which no session counts any more. */
   private static final Duration FLUSH_DEADLINE = Duration.ofMinutes(5);
 
+  /** How long the rest of an answered request is discarded. At a reset, curl drops the answer. */
+  private static final Duration LINGER = Duration.ofSeconds(10);
+
   final Channel stream;
 
   private final Http2Server server;
@@ -118,18 +121,17 @@ final class Http2Exchange extends ChannelInboundHandlerAdapter {
   }
 
   private void end(LastHttpContent last) {
-    Watchdog deadline = new Watchdog(stream.eventLoop(), FLUSH_DEADLINE, stream::close);
-    deadline.start();
-    stream.closeFuture().addListener(closed -> deadline.stop());
+    resetAfter(FLUSH_DEADLINE, Http2Error.CANCEL);
     stream.config().setAutoRead(true);
-    stream
-        .writeAndFlush(last)
-        .addListener(
-            written -> {
-              if (!sent) {
-                reset(Http2Error.NO_ERROR); // the rest of the request is not wanted
-              }
-            });
+    stream.writeAndFlush(last).addListener(written -> resetAfter(LINGER, Http2Error.NO_ERROR));
+  }
+
+  private void resetAfter(Duration time, Http2Error error) {
+    if (stream.isActive()) {
+      Watchdog deadline = new Watchdog(stream.eventLoop(), time, () -> reset(error));
+      deadline.start();
+      stream.closeFuture().addListener(closed -> deadline.stop());
+    }
   }
 
   private void reset(Http2Error error) {
