@@ -11,6 +11,7 @@ import dev.culvert.proto.tls.Pem;
 import dev.culvert.testing.Ports;
 import dev.culvert.testing.Service;
 import dev.culvert.testing.User;
+import io.netty.handler.ssl.util.InsecureTrustManagerFactory;
 import java.io.ByteArrayInputStream;
 import java.io.EOFException;
 import java.io.IOException;
@@ -18,7 +19,11 @@ import java.io.InputStream;
 import java.net.InetSocketAddress;
 import java.net.Socket;
 import java.net.StandardProtocolFamily;
+import java.net.URI;
 import java.net.UnixDomainSocketAddress;
+import java.net.http.HttpClient;
+import java.net.http.HttpRequest;
+import java.net.http.HttpResponse;
 import java.nio.channels.Channels;
 import java.nio.channels.ServerSocketChannel;
 import java.nio.channels.SocketChannel;
@@ -29,8 +34,6 @@ import java.time.Duration;
 import java.util.List;
 import java.util.zip.GZIPInputStream;
 import javax.net.ssl.SSLContext;
-import javax.net.ssl.SSLParameters;
-import javax.net.ssl.SSLSocket;
 import javax.net.ssl.TrustManagerFactory;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -200,7 +203,13 @@ class PluginTest {
         plugin(
             "https2http",
             local(mirror()) + "plugin.crtPath = '%s'\nplugin.keyPath = '%s'".formatted(crt, key));
-    SSLContext tls = trusting(identity);
+    KeyStore trusted = KeyStore.getInstance("JKS");
+    trusted.load(null, null);
+    trusted.setCertificateEntry("plugin", identity.chain().get(0));
+    TrustManagerFactory trust = TrustManagerFactory.getInstance("PKIX");
+    trust.init(trusted);
+    SSLContext tls = SSLContext.getInstance("TLS");
+    tls.init(null, trust.getTrustManagers(), null);
     try (User user = new User(port);
         Socket socket = tls.getSocketFactory().createSocket(user.socket, "a.test", port, true)) {
       String requests =
@@ -213,25 +222,20 @@ class PluginTest {
 
   @Test
   void http2IsOfferedUnlessItIsTurnedOff() throws Exception {
-    Identity identity = Identity.selfSigned();
-    Path crt = Files.writeString(folder.resolve("crt"), Pem.text(identity.chain()));
-    Path key = Files.writeString(folder.resolve("key"), Pem.text(List.of(identity.key())));
-    String files = "plugin.crtPath = '%s'\nplugin.keyPath = '%s'\n".formatted(crt, key);
-    int inner = plugin("https2http", local(mirror()) + files + "plugin.enableHTTP2 = false");
-    int outer = plugin("https2https", local(inner) + files);
+    int inner = plugin("https2http", local(mirror()) + "plugin.enableHTTP2 = false");
+    int outer = plugin("https2https", local(inner));
+    SSLContext tls = SSLContext.getInstance("TLS");
+    tls.init(null, InsecureTrustManagerFactory.INSTANCE.getTrustManagers(), null);
+    HttpClient browser = HttpClient.newBuilder().sslContext(tls).build();
     for (int port : List.of(inner, outer)) {
-      try (User user = new User(port);
-          SSLSocket socket =
-              (SSLSocket)
-                  trusting(identity)
-                      .getSocketFactory()
-                      .createSocket(user.socket, "a.test", port, true)) {
-        SSLParameters offer = socket.getSSLParameters();
-        offer.setApplicationProtocols(new String[] {"h2", "http/1.1"});
-        socket.setSSLParameters(offer);
-        socket.startHandshake();
-        assertThat(socket.getApplicationProtocol()).isEqualTo(port == outer ? "h2" : "");
-      }
+      HttpRequest get =
+          HttpRequest.newBuilder(URI.create("https://127.0.0.1:" + port + "/0"))
+              .timeout(Duration.ofSeconds(20))
+              .build();
+      HttpResponse<String> answer = browser.send(get, HttpResponse.BodyHandlers.ofString());
+      assertThat(answer.body()).startsWith("GET /0");
+      assertThat(answer.version())
+          .isEqualTo(port == outer ? HttpClient.Version.HTTP_2 : HttpClient.Version.HTTP_1_1);
     }
     Http2User user = rig.own(new Http2User(outer, true));
     assertThat(user.ask("POST", "a.test", "/1", new byte[1 << 20]).get())
@@ -278,17 +282,6 @@ class PluginTest {
     String files = "plugin.crtPath = '%s/a.crt'\nplugin.keyPath = '%<s/a.key'".formatted(folder);
     Client client = rig.client(proxy("tls2raw", local(1) + files));
     assertThat(Rig.refused(client, "tls2raw")).contains("a.key");
-  }
-
-  private static SSLContext trusting(Identity identity) throws Exception {
-    KeyStore trusted = KeyStore.getInstance("JKS");
-    trusted.load(null, null);
-    trusted.setCertificateEntry("plugin", identity.chain().get(0));
-    TrustManagerFactory trust = TrustManagerFactory.getInstance("PKIX");
-    trust.init(trusted);
-    SSLContext tls = SSLContext.getInstance("TLS");
-    tls.init(null, trust.getTrustManagers(), null);
-    return tls;
   }
 
   private int plugin(String type, String settings) throws IOException {

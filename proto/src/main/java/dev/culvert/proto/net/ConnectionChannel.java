@@ -2,6 +2,7 @@ package dev.culvert.proto.net;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.AbstractChannel;
+import io.netty.channel.Channel;
 import io.netty.channel.ChannelConfig;
 import io.netty.channel.ChannelMetadata;
 import io.netty.channel.ChannelOutboundBuffer;
@@ -28,7 +29,11 @@ public final class ConnectionChannel extends AbstractChannel {
   private boolean readAsked;
 
   public ConnectionChannel(Connection connection) {
-    super(null);
+    this(null, connection);
+  }
+
+  public ConnectionChannel(@Nullable Channel parent, Connection connection) {
+    super(parent);
     this.connection = connection;
   }
 

@@ -51,8 +51,9 @@ public final class Http2Server {
   }
 
   /**
-   * Joins the end of the pipeline, ahead of the user's preface. {@code http1} owns each connection
-   * that it is given. From here on, closing {@code user} lets its open streams finish.
+   * Joins the end of the pipeline, ahead of the user's preface. The parent of {@code user} must be
+   * a server channel. {@code http1} owns each connection that it is given. From here on, closing
+   * {@code user} lets its open streams finish.
    */
   public static void serve(Channel user, Consumer<Connection> http1) {
     new Http2Server(user, http1).start();

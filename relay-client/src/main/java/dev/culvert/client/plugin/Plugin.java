@@ -14,6 +14,8 @@ import dev.culvert.proto.web.Http2Server;
 import dev.culvert.proto.wire.Message.StartWorkConn;
 import io.netty.channel.ChannelHandler;
 import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ServerChannel;
+import io.netty.channel.local.LocalServerChannel;
 import io.netty.handler.ssl.ApplicationProtocolNames;
 import io.netty.handler.ssl.ApplicationProtocolNegotiationHandler;
 import io.netty.handler.ssl.SslContext;
@@ -27,6 +29,9 @@ import org.jspecify.annotations.Nullable;
 
 /** A proxy's plugin, with the certificate and contexts that its sessions share. */
 public final class Plugin implements Service {
+  /** Never bound. Netty's HTTP/2 takes a channel without such a parent for a client's. */
+  private static final ServerChannel ACCEPTOR = new LocalServerChannel();
+
   private final ProxyConfig proxy;
   private final PluginConfig config;
   private final Dialer dialer;
@@ -92,7 +97,7 @@ public final class Plugin implements Service {
   }
 
   private void start(Connection connection, ChannelHandler... handlers) {
-    ConnectionChannel channel = new ConnectionChannel(connection);
+    ConnectionChannel channel = new ConnectionChannel(ACCEPTOR, connection);
     channel.pipeline().addLast(handlers);
     // A session may outlive its proxy, and dial again.
     ReferenceCountUtil.retain(towardService);
