@@ -91,6 +91,26 @@ class VirtualHostTest {
   }
 
   @Test
+  void anHttp2StreamEndsAtEndlessInterimAnswers() throws Exception {
+    String hints = "HTTP/1.1 103 Early Hints\r\n\r\n".repeat(20);
+    Service service =
+        rig.own(
+            new Service(
+                socket -> {
+                  socket
+                      .getOutputStream()
+                      .write((hints + "HTTP/1.1 204 No Content\r\n\r\n").getBytes(UTF_8));
+                  socket.getInputStream().readAllBytes();
+                }));
+    serve(
+        "[[proxies]]\nname = 'web'\ntype = 'http'\ncustomDomains = ['a.test']\nlocalPort = "
+            + service.port());
+
+    assertThat(rig.own(new Http2User(port, false)).ask("GET", "a.test", "/", null).get())
+        .isEqualTo("reset");
+  }
+
+  @Test
   void eachHttp2StreamIsRoutedAndCheckedOnItsOwn() throws Exception {
     serve(
         http("web", "customDomains = ['a.test']")

@@ -16,6 +16,7 @@ import io.netty.handler.codec.http.HttpVersion;
 import io.netty.handler.codec.http.LastHttpContent;
 import io.netty.handler.codec.http2.DefaultHttp2ResetFrame;
 import io.netty.handler.codec.http2.Http2Error;
+import io.netty.handler.codec.http2.Http2ResetFrame;
 import io.netty.handler.codec.http2.HttpConversionUtil.ExtensionHeaderNames;
 import io.netty.util.ReferenceCountUtil;
 import java.time.Duration;
@@ -29,8 +30,10 @@ final class Http2Exchange extends ChannelInboundHandlerAdapter {
   /** How long the rest of an answered request is discarded. At a reset, curl drops the answer. */
   private static final Duration LINGER = Duration.ofSeconds(10);
 
-  final Channel stream;
+  /** Netty's backpressure does not count their headers. */
+  private static final int MOST_INTERIM_ANSWERS = 8;
 
+  final Channel stream;
   private final Http2Server server;
   private @Nullable Lane lane;
   private boolean asked;
@@ -38,6 +41,7 @@ final class Http2Exchange extends ChannelInboundHandlerAdapter {
   private boolean answered; // with the head of the final response
   private boolean repeatable;
   private boolean keepAlive;
+  private int interimAnswers;
 
   Http2Exchange(Channel stream, Http2Server server) {
     this.stream = stream;
@@ -71,6 +75,15 @@ final class Http2Exchange extends ChannelInboundHandlerAdapter {
     leaveLane(false);
   }
 
+  /** Netty keeps a stream open, even after a reset, for as long as it has unread frames. */
+  @Override
+  public void userEventTriggered(ChannelHandlerContext context, Object event) {
+    if (event instanceof Http2ResetFrame) {
+      abandon();
+    }
+    ReferenceCountUtil.release(event);
+  }
+
   @Override
   public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
     reset(Http2Error.PROTOCOL_ERROR);
@@ -80,6 +93,10 @@ final class Http2Exchange extends ChannelInboundHandlerAdapter {
   void onResponsePart(HttpObject part) {
     repeatable = false;
     if (part instanceof HttpResponse response && response.status().code() < 200) {
+      if (++interimAnswers > MOST_INTERIM_ANSWERS) {
+        reset(Http2Error.INTERNAL_ERROR);
+        return;
+      }
       FullHttpResponse interim =
           new DefaultFullHttpResponse(HttpVersion.HTTP_1_1, response.status());
       interim.headers().set(response.headers());
@@ -135,11 +152,18 @@ final class Http2Exchange extends ChannelInboundHandlerAdapter {
   }
 
   private void reset(Http2Error error) {
-    asked = true;
     leaveLane(false);
     if (stream.isActive()) {
       stream.writeAndFlush(new DefaultHttp2ResetFrame(error));
     }
+    abandon();
+  }
+
+  /** Lets go of the lane, and discards what the stream has not yet read. */
+  void abandon() {
+    asked = true;
+    leaveLane(false);
+    stream.close();
   }
 
   private void leaveLane(boolean reusable) {

@@ -19,7 +19,9 @@ import io.netty.util.ReferenceCountUtil;
 import java.time.Duration;
 import java.util.ArrayDeque;
 import java.util.Deque;
+import java.util.HashSet;
 import java.util.List;
+import java.util.Set;
 import java.util.function.Consumer;
 
 /**
@@ -42,7 +44,7 @@ public final class Http2Server {
   private final Consumer<Connection> http1;
   private final Deque<Lane> spare = new ArrayDeque<>();
   private final Watchdog idle;
-  private int streams;
+  private final Set<Http2Exchange> streams = new HashSet<>();
 
   private Http2Server(Channel user, Consumer<Connection> http1) {
     this.user = user;
@@ -66,6 +68,7 @@ public final class Http2Server {
             closed -> {
               idle.stop();
               List.copyOf(spare).forEach(Lane::close);
+              List.copyOf(streams).forEach(Http2Exchange::abandon);
             });
     user.pipeline()
         .addLast(
@@ -91,21 +94,20 @@ public final class Http2Server {
 
   private void accept(Channel stream) {
     // Counted here as well, for a user who never acknowledges our settings.
-    if (streams == MOST_STREAMS || !user.isActive()) {
+    if (streams.size() == MOST_STREAMS || !user.isActive()) {
       stream.writeAndFlush(new DefaultHttp2ResetFrame(Http2Error.REFUSED_STREAM));
       return;
     }
-    streams++;
+    Http2Exchange exchange = new Http2Exchange(stream, this);
+    streams.add(exchange);
     stream
         .closeFuture()
         .addListener(
             closed -> {
-              streams--;
+              streams.remove(exchange);
               idle.feed();
             });
-    stream
-        .pipeline()
-        .addLast(new Http2StreamFrameToHttpObjectCodec(true), new Http2Exchange(stream, this));
+    stream.pipeline().addLast(new Http2StreamFrameToHttpObjectCodec(true), exchange);
   }
 
   Lane takeLane() {
@@ -127,7 +129,7 @@ public final class Http2Server {
   }
 
   private void checkIdle() {
-    if (streams == 0) {
+    if (streams.isEmpty()) {
       hangUp();
     } else {
       idle.start();

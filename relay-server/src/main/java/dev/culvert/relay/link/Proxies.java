@@ -74,7 +74,9 @@ final class Proxies {
                   withPorts.add(name);
                 }
                 if (request.bandwidthLimitMode().equals("server")) {
-                  throttles.put(name, new Throttle(Throttle.parse(request.bandwidthLimit())));
+                  // After an outage it goes on with the one that its open sessions have.
+                  throttles.putIfAbsent(
+                      name, new Throttle(Throttle.parse(request.bandwidthLimit())));
                 }
                 log.info(
                     "[{}] new proxy [{}] type [{}] success, at {}",
@@ -102,6 +104,7 @@ final class Proxies {
   }
 
   CompletableFuture<Void> close(String name) {
+    throttles.remove(name);
     return open.containsKey(name) ? shut(name).thenRun(() -> release(name)) : completedFuture(null);
   }
 
@@ -121,7 +124,7 @@ final class Proxies {
           last.thenComposeAsync(
               done -> {
                 release(proxy.getKey());
-                return again.join() ? register(proxy.getValue()) : again;
+                return again.join() && !link.ending().isDone() ? register(proxy.getValue()) : again;
               },
               link.loop());
     }
@@ -130,7 +133,6 @@ final class Proxies {
 
   private CompletableFuture<Void> shut(String name) {
     requests.remove(name);
-    throttles.remove(name);
     withPorts.remove(name);
     Proxy proxy = requireNonNull(open.remove(name));
     link.links.observer.onClose(link, name);

@@ -133,7 +133,6 @@ final class HttpUser implements Connection.Listener {
   }
 
   private void begin(HttpRequest request) {
-    Lobby.leave(socket);
     Target target = Target.of(request);
     if (target == null) {
       refuse(
@@ -150,6 +149,7 @@ final class HttpUser implements Connection.Listener {
         || (target.mayStray() && !routes.admitsEverywhere(site, target))) {
       refuse(Heads.challenge(target));
     } else {
+      Lobby.leave(socket); // only now, since an HTTP/2 socket outlives a refusal
       exchange = new Exchange(request, target, site);
       exchange.sendHead();
     }

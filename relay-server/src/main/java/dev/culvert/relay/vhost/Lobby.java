@@ -1,5 +1,7 @@
 package dev.culvert.relay.vhost;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.culvert.proto.net.Descriptors;
 import dev.culvert.proto.net.Watchdog;
 import io.netty.channel.Channel;
@@ -20,11 +22,11 @@ final class Lobby {
 
   private static final int MOST = Math.min(4096, Descriptors.LIMIT / 4);
 
-  private final Set<Channel> waiting = new LinkedHashSet<>();
+  private final Set<ChannelHandlerContext> waiting = new LinkedHashSet<>();
 
   /** Joins the end of the pipeline, where it hears of whatever fails before it. */
   void enter(Channel socket) {
-    socket.pipeline().addLast(new Seat(socket));
+    socket.pipeline().addLast(new Seat());
     socket.config().setAutoRead(true);
   }
 
@@ -34,31 +36,29 @@ final class Lobby {
     }
   }
 
-  private synchronized @Nullable Channel add(Channel socket) {
-    waiting.add(socket);
+  private synchronized @Nullable ChannelHandlerContext add(ChannelHandlerContext seat) {
+    waiting.add(seat);
     if (waiting.size() <= MOST) {
       return null;
     }
-    Channel oldest = waiting.iterator().next();
+    ChannelHandlerContext oldest = waiting.iterator().next();
     waiting.remove(oldest);
     return oldest;
   }
 
-  private synchronized void remove(Channel socket) {
-    waiting.remove(socket);
+  private synchronized void remove(ChannelHandlerContext seat) {
+    waiting.remove(seat);
   }
 
+  /** It closes from its own place in the pipeline, where no later codec can make that wait. */
   private final class Seat extends ChannelInboundHandlerAdapter {
-    private final Watchdog deadline;
-
-    Seat(Channel socket) {
-      deadline = new Watchdog(socket.eventLoop(), DEADLINE, socket::close);
-    }
+    private @Nullable Watchdog deadline;
 
     @Override
     public void handlerAdded(ChannelHandlerContext context) {
+      deadline = new Watchdog(context.channel().eventLoop(), DEADLINE, context::close);
       deadline.start();
-      Channel oldest = add(context.channel());
+      ChannelHandlerContext oldest = add(context);
       if (oldest != null) {
         oldest.close();
       }
@@ -66,8 +66,8 @@ final class Lobby {
 
     @Override
     public void handlerRemoved(ChannelHandlerContext context) {
-      deadline.stop();
-      remove(context.channel());
+      requireNonNull(deadline).stop();
+      remove(context);
     }
 
     @Override
