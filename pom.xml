@@ -11,9 +11,10 @@
 
   <modules>
     <module>proto</module>
+    <!-- Two modules build at once (.mvn/maven.config), so the slowest starts first. -->
+    <module>control-api</module>
     <module>relay-server</module>
     <module>relay-client</module>
-    <module>control-api</module>
     <module>tunnel-tests</module>
     <module>cli</module>
     <module>deploy</module>
@@ -167,7 +168,8 @@
           <artifactId>maven-surefire-plugin</artifactId>
           <version>3.6.1</version>
           <configuration>
-            <argLine>-XX:+UseSerialGC -XX:TieredStopAtLevel=1 --enable-native-access=ALL-UNNAMED
+            <argLine>-XX:+UseSerialGC -XX:TieredStopAtLevel=1 -XX:MetaspaceSize=256m
+              --enable-native-access=ALL-UNNAMED
               -Dio.netty.customResourceLeakDetector=io.netty.util.LeakPresenceDetector</argLine>
             <forkCount>2</forkCount>
             <systemPropertyVariables>

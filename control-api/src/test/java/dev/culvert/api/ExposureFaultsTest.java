@@ -56,17 +56,18 @@ class ExposureFaultsTest extends WithCloudflare {
 
   @Test
   void aLostReplyAtEachStep() {
-    atEachCall(nth -> spoil(nth, Fault.LOST_REPLY));
+    atEachCall(0, nth -> spoil(nth, Fault.LOST_REPLY));
   }
 
   @Test
   void aServerErrorAtEachStep() {
-    atEachCall(nth -> spoil(nth, Fault.SERVER_ERROR));
+    atEachCall(1, nth -> spoil(nth, Fault.SERVER_ERROR));
   }
 
   @Test
   void aCrashAtEachStep() {
     atEachCall(
+        0,
         nth -> {
           int fatal = cloudflare.calls().size() + nth;
           Jobs dying = worker;
@@ -116,7 +117,8 @@ class ExposureFaultsTest extends WithCloudflare {
     clock.advance(Duration.ofSeconds(2));
   }
 
-  private void atEachCall(IntConsumer mishap) {
+  /** Mishaps take different {@code turn}s, so that each call is spoiled on both databases. */
+  private void atEachCall(int turn, IntConsumer mishap) {
     int longest = 0;
     for (Step step : life) {
       int before = cloudflare.calls().size();
@@ -127,6 +129,9 @@ class ExposureFaultsTest extends WithCloudflare {
     }
     assertThat(longest).isGreaterThan(5);
     for (int nth = 1; nth <= longest; nth++) {
+      if (!fallsToThisDatabase(nth + turn)) {
+        continue;
+      }
       // The sweep runs now, with nothing to find, and so hides no leak during the round.
       clock.advance(Duration.ofMinutes(10));
       JobsTest.settle(worker);

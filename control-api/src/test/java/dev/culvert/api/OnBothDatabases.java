@@ -69,6 +69,11 @@ abstract class OnBothDatabases {
     return next;
   }
 
+  /** Deals out cases too many to run twice: each falls to one database, and they take turns. */
+  boolean fallsToThisDatabase(int number) {
+    return number % Engine.values().length == engine.ordinal();
+  }
+
   /** Adds a relay, and calls as it. */
   Http relay(String name, String region) {
     String body = "{'name':'%s','address':'192.0.2.7','region':'%s'}".formatted(name, region);

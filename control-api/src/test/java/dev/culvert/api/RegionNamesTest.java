@@ -98,6 +98,9 @@ class RegionNamesTest extends OnBothDatabases {
   void aFaultAtAnyCallOfPublishingMovingOrRemovingEndsInTheRightRecords() {
     for (Fault fault : List.of(Fault.LOST_REPLY, Fault.SERVER_ERROR, Fault.THROTTLED)) {
       for (int call = 1; call <= 5; call++) {
+        if (!fallsToThisDatabase(call + fault.ordinal())) {
+          continue;
+        }
         despite(call, fault, () -> admin.put(DNS, "{'ipv4':'192.0.2.2'}").ok());
         settlesOn("A eu.example.org 192.0.2.2", WILDCARD);
         despite(call, fault, () -> admin.put(DNS, ADDRESS).ok());

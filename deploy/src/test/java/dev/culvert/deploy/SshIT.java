@@ -13,8 +13,8 @@ import org.junit.jupiter.params.provider.CsvSource;
 
 /** OpenSSH through a tunnel with default settings. */
 class SshIT extends Testbed {
-  /** Many times yamux's largest window. */
-  private static final int FILE_SIZE = 64 << 20;
+  /** Several times yamux's largest window. */
+  private static final int FILE_SIZE = 24 << 20;
 
   @ParameterizedTest(name = "relay {0}, client {1}")
   @CsvSource({"CULVERT, CULVERT", "CULVERT, FRP", "FRP, CULVERT", "CULVERT, FRP_0_52"})

@@ -11,10 +11,14 @@ import java.util.stream.IntStream;
 
 /** Free ports, from below the kernel's ephemeral range so that no outgoing socket takes one. */
 public final class Ports {
-  private static final int COUNT = 11_000;
+  private static final int COUNT = 5_500;
 
-  /** Two test JVMs run at once, and each has its own half. */
-  private static final int FIRST = 10_000 + COUNT * (Integer.getInteger("culvert.fork", 0) % 2);
+  /**
+   * Two modules run two test JVMs each, and each JVM has its own quarter. The first two take the
+   * top, clear of the ports of bench's tests, which run beside deploy's.
+   */
+  private static final int FIRST =
+      32_000 - COUNT * (1 + (Integer.getInteger("culvert.fork", 1) - 1) % 4);
 
   private static final AtomicInteger next =
       new AtomicInteger(ThreadLocalRandom.current().nextInt(COUNT));
