@@ -169,12 +169,9 @@
           <version>3.6.1</version>
           <configuration>
             <argLine>-XX:+UseSerialGC -XX:TieredStopAtLevel=1 -XX:MetaspaceSize=256m
-              --enable-native-access=ALL-UNNAMED
+              --enable-native-access=ALL-UNNAMED -Dculvert.fork=${surefire.forkNumber}
               -Dio.netty.customResourceLeakDetector=io.netty.util.LeakPresenceDetector</argLine>
             <forkCount>2</forkCount>
-            <systemPropertyVariables>
-              <culvert.fork>${surefire.forkNumber}</culvert.fork>
-            </systemPropertyVariables>
             <redirectTestOutputToFile>true</redirectTestOutputToFile>
             <properties>
               <configurationParameters>

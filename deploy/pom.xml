@@ -82,11 +82,8 @@
         <artifactId>maven-failsafe-plugin</artifactId>
         <version>3.6.1</version>
         <configuration>
-          <argLine>-XX:+UseSerialGC -XX:TieredStopAtLevel=1</argLine>
+          <argLine>-XX:+UseSerialGC -XX:TieredStopAtLevel=1 -Dculvert.fork=${surefire.forkNumber}</argLine>
           <forkCount>2</forkCount>
-          <systemPropertyVariables>
-            <culvert.fork>${surefire.forkNumber}</culvert.fork>
-          </systemPropertyVariables>
           <redirectTestOutputToFile>true</redirectTestOutputToFile>
           <properties>
             <configurationParameters>junit.jupiter.execution.timeout.default = 2m</configurationParameters>
