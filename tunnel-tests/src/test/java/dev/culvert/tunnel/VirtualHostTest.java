@@ -3,6 +3,7 @@ package dev.culvert.tunnel;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.sun.net.httpserver.HttpServer;
 import dev.culvert.client.Client;
@@ -307,6 +308,13 @@ class VirtualHostTest {
       send(unknown, hello("b.test"));
       assertThat(read(unknown, 99).getBytes(ISO_8859_1)).containsExactly(21, 3, 3, 0, 2, 2, 112);
     }
+  }
+
+  @Test
+  void aClientThatIsTakenForAnHttpsUserIsToldWhatToSet() throws IOException {
+    rig.relay("vhostHTTPSPort = " + rig.bindPort);
+    assertThatThrownBy(rig.client("").ended()::join)
+        .hasMessageContaining("disableCustomTLSFirstByte = false");
   }
 
   private Client serve(String proxies) throws IOException {

@@ -44,6 +44,7 @@ import java.time.Instant;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Locale;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Future;
@@ -374,9 +375,14 @@ public final class Link {
 
     @Override
     public void onEnd(@Nullable Throwable failure) {
-      boolean hungUp = failure == null || failure instanceof Ending;
-      String hint = " (do transport.tls, tcpMux and wireProtocol suit the relay?)";
-      end(Network.describe(failure) + (hungUp ? hint : ""));
+      String reason = Network.describe(failure);
+      if (failure == null || failure instanceof Ending) {
+        reason += " (do transport.tls, tcpMux and wireProtocol suit the relay?)";
+      } else if (reason.toLowerCase(Locale.ROOT).contains("unrecognized_name")) {
+        reason +=
+            " (if the relay's vhostHTTPSPort is its bindPort, set transport.tls.disableCustomTLSFirstByte = false)";
+      }
+      end(reason);
     }
   }
 
