@@ -9,11 +9,11 @@ import dev.culvert.proto.control.Credential;
 import dev.culvert.proto.file.PrivateFiles;
 import java.io.IOException;
 import java.nio.channels.FileChannel;
+import java.nio.file.AccessDeniedException;
 import java.nio.file.FileSystemException;
 import java.nio.file.Files;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
-import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
@@ -26,6 +26,7 @@ public record DataFolder(Path path) {
   private static final String LOCK = "lock";
   private static final String API_URL = "api.url";
   private static final String ADMIN_TOKEN = "admin.token";
+  private static final DataFolder PACKAGED = new DataFolder(Path.of("/var/lib/culvert"));
 
   /** The folder that {@code --data-dir} or else the environment names, or the usual one. */
   public static DataFolder choose(@Nullable Path flag, Map<String, String> env, boolean demo) {
@@ -38,19 +39,54 @@ public record DataFolder(Path path) {
     return new DataFolder(state.resolve(demo ? "culvert-demo" : "culvert"));
   }
 
+  /**
+   * The folder of this host's installation, running or not. Unless one is named, that is the first
+   * in use of the user's own, its demo's and the package's; or else the user's own, if it is there;
+   * or else the package's.
+   */
+  public static DataFolder find(@Nullable Path flag, Map<String, String> env) throws IOException {
+    return find(flag, env, PACKAGED);
+  }
+
+  static DataFolder find(@Nullable Path flag, Map<String, String> env, DataFolder packaged)
+      throws IOException {
+    DataFolder own = choose(flag, env, false);
+    DataFolder demo = choose(flag, env, true);
+    if (own.equals(demo) || own.isInUse()) { // they are the same if one is named
+      return own;
+    } else if (demo.isInUse()) {
+      return demo;
+    } else if (!Files.isDirectory(packaged.path)) {
+      return own;
+    } else if (Files.isDirectory(own.path)) {
+      return Files.isReadable(packaged.path.resolve(LOCK)) && packaged.isInUse() ? packaged : own;
+    } else if (!Files.isExecutable(packaged.path)) {
+      throw new Failure(
+          "you may not read "
+              + packaged.path
+              + ", where this host's Culvert keeps its data: run this command with sudo");
+    }
+    return packaged;
+  }
+
   /** The folder of the API that runs on this host. */
   public static DataFolder findInUse(@Nullable Path flag, Map<String, String> env)
       throws IOException {
-    DataFolder usual = choose(flag, env, false);
-    for (DataFolder folder : List.of(usual, choose(flag, env, true))) {
-      if (folder.isInUse()) {
-        return folder;
-      }
+    DataFolder folder = find(flag, env);
+    if (!folder.isInUse()) {
+      throw new Failure(
+          "no control API is running in "
+              + folder.path
+              + ". Start "
+              + (folder.isPackaged() ? "it with 'systemctl start culvert'" : "'culvert up'")
+              + ", name its folder with --data-dir, or set CULVERT_API and CULVERT_TOKEN.");
     }
-    throw new Failure(
-        "no control API is running in "
-            + usual.path
-            + ". Start 'culvert up', name its folder with --data-dir, or set CULVERT_API and CULVERT_TOKEN.");
+    return folder;
+  }
+
+  /** Whether this is the folder of the package's services. */
+  public boolean isPackaged() {
+    return equals(PACKAGED);
   }
 
   /** Makes the folder, and holds it until the result is closed. Null if another process does. */
@@ -93,11 +129,14 @@ public record DataFolder(Path path) {
     return Credential.read(adminTokenFile());
   }
 
-  private boolean isInUse() throws IOException {
+  /** Not for the process that holds the folder: to look would release its lock. */
+  public boolean isInUse() throws IOException {
     try (FileChannel lock = FileChannel.open(path.resolve(LOCK))) {
       return lock.tryLock(0, Long.MAX_VALUE, /* shared= */ true) == null;
     } catch (NoSuchFileException e) {
       return false;
+    } catch (AccessDeniedException e) {
+      throw new IOException("cannot read " + path + ": permission denied. Try with sudo.", e);
     } catch (FileSystemException e) {
       throw new IOException("cannot read " + path + ": " + PrivateFiles.reason(e), e);
     }

@@ -70,8 +70,23 @@ public final class Main {
     return new PrintWriter(stream, true, StandardCharsets.UTF_8);
   }
 
-  /** What answers when no subcommand is named. It knows them by their summaries alone. */
-  private static CommandLine overview() {
+  /** Every command that can run here, with its flags. */
+  static CommandLine tree(PrintWriter out) {
+    CommandSpec root = root();
+    for (Subcommand subcommand : Subcommand.values()) {
+      try {
+        CommandLine command = subcommand.create(out, List.of("--help"));
+        command.getCommandSpec().name(subcommand.word());
+        command.getCommandSpec().usageMessage().description(subcommand.summary());
+        root.addSubcommand(subcommand.word(), command);
+      } catch (NoClassDefFoundError absent) {
+        // It needs the control API's libraries, which a provider's download leaves out.
+      }
+    }
+    return new CommandLine(root);
+  }
+
+  private static CommandSpec root() {
     CommandSpec root =
         CommandSpec.create()
             .name("culvert")
@@ -90,6 +105,12 @@ public final class Main {
         .description("Reverse tunnels that take frp's files, flags and peers.")
         .synopsisSubcommandLabel("COMMAND")
         .footer("%nFor a command's own flags: culvert COMMAND --help");
+    return root;
+  }
+
+  /** What answers when no subcommand is named. It knows them by their summaries alone. */
+  private static CommandLine overview() {
+    CommandSpec root = root();
     for (Subcommand subcommand : Subcommand.values()) {
       CommandSpec entry = CommandSpec.create();
       entry.usageMessage().description(subcommand.summary());

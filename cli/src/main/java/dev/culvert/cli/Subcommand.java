@@ -1,6 +1,7 @@
 package dev.culvert.cli;
 
 import dev.culvert.cli.agent.AgentCommand;
+import dev.culvert.cli.completion.CompletionCommand;
 import dev.culvert.cli.manage.AuditCommand;
 import dev.culvert.cli.manage.ConnectorCommand;
 import dev.culvert.cli.manage.ExposeCommand;
@@ -40,7 +41,8 @@ enum Subcommand {
   EXPOSURE("Manage the hostnames that are published through Cloudflare."),
   EXPOSE("Publish a local port through a Cloudflare Tunnel."),
   CONNECTOR("Run cloudflared or newt on this host."),
-  AUDIT("Show who changed what.");
+  AUDIT("Show who changed what."),
+  COMPLETION("Print the completion script for bash or zsh.");
 
   private final String summary;
 
@@ -76,6 +78,7 @@ enum Subcommand {
       case EXPOSE -> ExposeCommand.create(out);
       case CONNECTOR -> ConnectorCommand.create(out);
       case AUDIT -> AuditCommand.create(out);
+      case COMPLETION -> CompletionCommand.create(out, () -> Main.tree(out));
     };
   }
 
