@@ -17,7 +17,6 @@ import java.util.concurrent.locks.ReentrantLock;
 import java.util.function.Consumer;
 import java.util.function.Function;
 import java.util.stream.Stream;
-import org.flywaydb.core.Flyway;
 import org.jooq.DSLContext;
 import org.jooq.SQLDialect;
 import org.jooq.exception.DataAccessException;
@@ -62,24 +61,28 @@ public final class Database implements AutoCloseable {
   }
 
   public static Database open(DatabaseUrl url, Clock clock) throws IOException {
-    HikariDataSource connections = null;
+    Database database = connect(url, clock);
     try {
-      connections = new HikariDataSource(poolFor(url));
-      Flyway.configure()
-          .dataSource(connections)
-          .locations("classpath:dev/culvert/api/migrations")
-          .failOnMissingLocations(true)
-          .ignoreMigrationPatterns(new String[0]) // a newer version's schema is refused
-          .load()
-          .migrate();
-      return new Database(
-          connections, url.isSqlite() ? SQLDialect.SQLITE : SQLDialect.POSTGRES, clock);
+      database.schema().upgrade();
+      return database;
     } catch (RuntimeException e) {
-      if (connections != null) {
-        connections.close();
-      }
-      throw new IOException("cannot open the database " + url + ": " + reason(e), e);
+      database.close();
+      throw cannotOpen(url, e);
     }
+  }
+
+  /** Leaves the {@link #schema} as it is, which may be an earlier version's. */
+  public static Database connect(DatabaseUrl url, Clock clock) throws IOException {
+    SQLDialect dialect = url.isSqlite() ? SQLDialect.SQLITE : SQLDialect.POSTGRES;
+    try {
+      return new Database(new HikariDataSource(poolFor(url)), dialect, clock);
+    } catch (RuntimeException e) {
+      throw cannotOpen(url, e);
+    }
+  }
+
+  public Schema schema() {
+    return new Schema(connections, sql);
   }
 
   /** The same failure, with a message that is fit to print. */
@@ -168,6 +171,10 @@ public final class Database implements AutoCloseable {
   @Override
   public void close() {
     connections.close();
+  }
+
+  private static IOException cannotOpen(DatabaseUrl url, RuntimeException cause) {
+    return new IOException("cannot open the database " + url + ": " + reason(cause), cause);
   }
 
   private static void acquire(ReentrantLock lock) {

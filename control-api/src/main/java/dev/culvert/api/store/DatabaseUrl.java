@@ -16,6 +16,8 @@ import java.util.regex.Pattern;
 
 /** Where the database is. Its password is kept out of the URL, which libraries log. */
 public record DatabaseUrl(String jdbc, Map<String, String> properties) {
+  public static final String SQLITE_FILE = "culvert.db";
+
   private static final Pattern POSTGRES =
       Pattern.compile(
           "(?:postgres|postgresql|jdbc:postgresql)://(?:([^:@/]*)(?::([^/]*))?@)?"
@@ -24,7 +26,7 @@ public record DatabaseUrl(String jdbc, Map<String, String> properties) {
       Map.of("connect_timeout", "connectTimeout", "application_name", "ApplicationName");
 
   public static DatabaseUrl sqliteIn(Path folder) throws IOException {
-    Path file = PrivateFiles.folder(folder).resolve("culvert.db");
+    Path file = PrivateFiles.folder(folder).resolve(SQLITE_FILE);
     if (!Files.exists(file)) {
       PrivateFiles.write(file, new byte[0]); // SQLite gives its journals this file's mode
     }

@@ -1,0 +1,90 @@
+package dev.culvert.api.store;
+
+import javax.sql.DataSource;
+import org.flywaydb.core.Flyway;
+import org.flywaydb.core.api.MigrationInfo;
+import org.flywaydb.core.api.MigrationVersion;
+import org.flywaydb.core.api.exception.FlywayValidateException;
+import org.jooq.DSLContext;
+
+/** A database's tables, by the number of the last migration that it has had. */
+public final class Schema {
+  // The first migration had a draft, which kept a relay's id with each stream of usage.
+  private static final int DRAFT_CHECKSUM = -1_269_951_076;
+  private static final int FIRST_CHECKSUM = 2_022_445_689;
+
+  private final DataSource connections;
+  private final DSLContext sql;
+
+  Schema(DataSource connections, DSLContext sql) {
+    this.connections = connections;
+    this.sql = sql;
+  }
+
+  /** 0 for an empty database. Throws if the schema is not one of ours, or is a newer version's. */
+  public int version() {
+    Flyway flyway = flyway(MigrationVersion.LATEST, "*:pending");
+    forgivingTheDraft(flyway::validate);
+    MigrationInfo current = flyway.info().current();
+    return current == null ? 0 : numberOf(current);
+  }
+
+  /** The version that this release works with. */
+  public int latest() {
+    MigrationInfo[] all = flyway(MigrationVersion.LATEST).info().all();
+    return numberOf(all[all.length - 1]);
+  }
+
+  public void upgrade() {
+    forgivingTheDraft(flyway(MigrationVersion.LATEST)::migrate);
+  }
+
+  public void upgradeTo(int version) {
+    flyway(MigrationVersion.fromVersion(String.valueOf(version))).migrate();
+  }
+
+  /** By default Flyway would pass over the migrations of a newer version. We refuse them. */
+  private Flyway flyway(MigrationVersion target, String... ignored) {
+    return Flyway.configure()
+        .dataSource(connections)
+        .locations("classpath:dev/culvert/api/migrations")
+        .failOnMissingLocations(true)
+        .ignoreMigrationPatterns(ignored)
+        .target(target)
+        .load();
+  }
+
+  private void forgivingTheDraft(Runnable step) {
+    try {
+      step.run();
+    } catch (FlywayValidateException e) {
+      sql.transaction(transaction -> finishDraft(transaction.dsl()));
+      step.run();
+    }
+  }
+
+  private static void finishDraft(DSLContext sql) {
+    String claim =
+        "update flyway_schema_history set checksum = ? where version = '1' and checksum = ?";
+    if (sql.execute(claim, FIRST_CHECKSUM, DRAFT_CHECKSUM) == 1) {
+      sql.execute("alter table usage_stream rename to draft_stream");
+      sql.execute(
+          """
+          create table usage_stream (
+            stream varchar(64) not null primary key,
+            last_sequence bigint not null,
+            last_seen_at bigint not null)
+          """);
+      sql.execute(
+          """
+          insert into usage_stream
+          select stream, max(last_sequence), max(last_seen_at) from draft_stream group by stream
+          """);
+      sql.execute("drop table draft_stream");
+    }
+  }
+
+  private static int numberOf(MigrationInfo migration) {
+    return migration.getVersion().getMajor().intValueExact();
+  }
+}
