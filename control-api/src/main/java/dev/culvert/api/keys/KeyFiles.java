@@ -14,8 +14,8 @@ import java.util.HexFormat;
 /** The secrets that the operator has not given, made once and kept in the data folder. */
 public record KeyFiles(Path folder) {
   public static final String ADMIN_TOKEN = "admin.token";
-  private static final String MASTER_KEY = "master.key";
-  private static final String JWT_SECRET = "jwt.secret";
+  public static final String MASTER_KEY = "master.key";
+  public static final String JWT_SECRET = "jwt.secret";
 
   /** A new key is no use once the database {@code hasSealed} anything. */
   public Secret masterKey(Secret given, boolean hasSealed) throws IOException {

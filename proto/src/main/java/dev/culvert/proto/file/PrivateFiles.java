@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import java.io.FileOutputStream;
 import java.io.IOException;
+import java.io.OutputStream;
 import java.nio.channels.FileChannel;
 import java.nio.file.AccessDeniedException;
 import java.nio.file.FileAlreadyExistsException;
@@ -19,6 +20,11 @@ import java.nio.file.attribute.PosixFilePermissions;
 public final class PrivateFiles {
   private static final boolean POSIX =
       FileSystems.getDefault().supportedFileAttributeViews().contains("posix");
+
+  /** Writes a file's bytes, and leaves the stream open. */
+  public interface Content {
+    void writeTo(OutputStream out) throws IOException;
+  }
 
   private PrivateFiles() {}
 
@@ -39,12 +45,19 @@ public final class PrivateFiles {
 
   /** Replaces {@code file} in one step, and returns once that is on disk. */
   public static void write(Path file, byte[] content) throws IOException {
+    write(file, out -> out.write(content));
+  }
+
+  /**
+   * The same, for more than fits in memory. If {@code content} throws, the file stays as it was.
+   */
+  public static void write(Path file, Content content) throws IOException {
     Path folder = requireNonNull(file.toAbsolutePath().getParent());
     Path draft = null;
     try {
       draft = Files.createTempFile(folder, ".", ".draft"); // born private
       try (FileOutputStream out = new FileOutputStream(draft.toFile())) {
-        out.write(content);
+        content.writeTo(out);
         out.getFD().sync();
       }
       Files.move(draft, file, StandardCopyOption.ATOMIC_MOVE);

@@ -1,0 +1,152 @@
+package dev.culvert.api.backup;
+
+import com.fasterxml.jackson.core.JacksonException;
+import com.fasterxml.jackson.core.JsonGenerator;
+import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.MappingIterator;
+import com.fasterxml.jackson.databind.ObjectMapper;
+import com.fasterxml.jackson.databind.PropertyNamingStrategies;
+import dev.culvert.proto.file.PrivateFiles;
+import java.io.Closeable;
+import java.io.EOFException;
+import java.io.IOException;
+import java.io.InputStream;
+import java.io.OutputStream;
+import java.nio.file.FileSystemException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.Map;
+import java.util.zip.GZIPInputStream;
+import java.util.zip.GZIPOutputStream;
+import java.util.zip.ZipException;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The file: gzipped JSON, one value to a line. First comes the {@link Header}, and then each table
+ * as a {@link Heading} and an array for each row. Gzip's checksum tells a whole file from a damaged
+ * one.
+ */
+final class Archive {
+  static final int FORMAT = 1;
+
+  private static final ObjectMapper JSON =
+      new ObjectMapper().setPropertyNamingStrategy(PropertyNamingStrategies.SNAKE_CASE);
+
+  /**
+   * @param culvertBackup the {@link #FORMAT}
+   * @param madeAt in epoch milliseconds
+   * @param keys the text of each, by its path in a data folder
+   */
+  record Header(
+      int culvertBackup, String version, int schema, long madeAt, Map<String, String> keys) {
+    @Override
+    public String toString() {
+      return "Header";
+    }
+  }
+
+  record Heading(String table, List<String> columns) {}
+
+  private Archive() {}
+
+  /** Whether {@code file} begins as a backup does, in any format. */
+  static boolean isOne(Path file) {
+    try (Reader reader = new Reader(file)) {
+      return reader.first().has("culvert_backup");
+    } catch (IOException e) {
+      return false;
+    }
+  }
+
+  /** Reads all of {@code file}, and throws unless it is whole and in a format that we know. */
+  static Header check(Path file) throws IOException {
+    try (Reader reader = new Reader(file)) {
+      JsonNode first = reader.first();
+      int format = first.path("culvert_backup").asInt();
+      if (format > FORMAT) {
+        throw tooNew(file, first.path("version").asText());
+      } else if (format < 1 || !first.path("keys").isObject()) {
+        throw new IOException(file + " is not a backup of Culvert");
+      }
+      JsonNode line = first;
+      while (line != null) {
+        line = reader.next();
+      }
+      return JSON.treeToValue(first, Header.class);
+    } catch (FileSystemException e) {
+      throw new IOException("cannot read " + file + ": " + PrivateFiles.reason(e), e);
+    } catch (ZipException | EOFException | JacksonException mayQuoteAKey) {
+      throw new IOException(
+          file + (isOne(file) ? " is damaged, or cut short" : " is not a backup of Culvert"));
+    }
+  }
+
+  static IOException tooNew(Path file, String version) {
+    return new IOException(
+        file + " is from a newer Culvert (" + version + "): restore it with that, or a later one");
+  }
+
+  static Heading headingOf(JsonNode line) throws IOException {
+    return JSON.treeToValue(line, Heading.class);
+  }
+
+  /** Closing it ends the archive, and leaves its stream open. */
+  static final class Writer implements Closeable {
+    private final GZIPOutputStream zipped;
+    private final JsonGenerator lines;
+
+    Writer(OutputStream out) throws IOException {
+      zipped = new GZIPOutputStream(out, 1 << 16);
+      lines = JSON.createGenerator(zipped).disable(JsonGenerator.Feature.AUTO_CLOSE_TARGET);
+      lines.setRootValueSeparator(null);
+    }
+
+    void write(Object line) throws IOException {
+      lines.writeObject(line);
+      lines.writeRaw('\n');
+    }
+
+    @Override
+    public void close() throws IOException {
+      lines.close();
+      zipped.finish();
+    }
+  }
+
+  /** Gives one line after another. */
+  static final class Reader implements Closeable {
+    private final InputStream in;
+    private final MappingIterator<JsonNode> lines;
+
+    Reader(Path file) throws IOException {
+      if (Files.isDirectory(file)) {
+        throw new IOException(file + " is a folder");
+      }
+      in = Files.newInputStream(file);
+      try {
+        var parser = JSON.createParser(new GZIPInputStream(in, 1 << 16));
+        lines = JSON.readValues(parser, JsonNode.class);
+      } catch (IOException e) {
+        in.close();
+        throw e;
+      }
+    }
+
+    JsonNode first() throws IOException {
+      JsonNode line = next();
+      return line == null ? JSON.missingNode() : line;
+    }
+
+    @Nullable JsonNode next() throws IOException {
+      return lines.hasNextValue() ? lines.nextValue() : null;
+    }
+
+    @Override
+    public void close() throws IOException {
+      try (in) {
+        lines.close();
+      }
+    }
+  }
+}

@@ -1,0 +1,99 @@
+package dev.culvert.api.backup;
+
+import dev.culvert.api.Environment;
+import dev.culvert.api.keys.Authority;
+import dev.culvert.api.keys.KeyFiles;
+import dev.culvert.api.keys.Vault;
+import dev.culvert.api.store.Database;
+import dev.culvert.api.store.DatabaseUrl;
+import dev.culvert.proto.Version;
+import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.file.PrivateFiles;
+import java.io.IOException;
+import java.io.OutputStream;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Clock;
+import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+import org.flywaydb.core.api.FlywayException;
+import org.jooq.exception.DataAccessException;
+
+/**
+ * Saves a database and its keys. It reads one moment of the database and migrates nothing, so it is
+ * safe beside a running API, also one of an earlier version.
+ */
+public final class Backup {
+  /** What was saved, and from which database. */
+  public record Saved(DatabaseUrl database, long rows, List<String> keys) {}
+
+  private Backup() {}
+
+  /** Replaces {@code file} in one step, if that is a backup. Throws what is fit to print. */
+  public static Saved save(Environment environment, Path folder, Path file, Clock clock)
+      throws IOException {
+    if (Files.exists(file)
+        && (Files.isDirectory(file) || Files.size(file) > 0)
+        && !Archive.isOne(file)) {
+      throw new IOException(file + " is in the way, and is not a backup: name another file");
+    }
+    DatabaseUrl url = existingDatabase(environment, folder);
+    try (Database database = Database.connect(url, clock)) {
+      int schema = database.schema().version();
+      if (schema == 0 || !Authority.exists(database)) {
+        throw new IOException("the database " + url + " is empty, so there is nothing to save");
+      }
+      // A backup with the wrong key would be found out only when it is needed.
+      Secret given = environment.secret(Key.CULVERT_MASTER_KEY.name());
+      Authority.open(database, new Vault(new KeyFiles(folder).masterKey(given, true)), clock);
+      var header =
+          new Archive.Header(
+              Archive.FORMAT, Version.CULVERT, schema, clock.millis(), keys(environment, folder));
+      long[] rows = {0};
+      PrivateFiles.write(file, out -> rows[0] = write(header, database, out));
+      return new Saved(url, rows[0], List.copyOf(header.keys().keySet()));
+    } catch (DataAccessException | FlywayException e) {
+      throw e.getCause() instanceof IOException cause ? cause : Database.failure(e);
+    }
+  }
+
+  private static long write(Archive.Header header, Database database, OutputStream out)
+      throws IOException {
+    try (Archive.Writer archive = new Archive.Writer(out)) {
+      archive.write(header);
+      long rows = database.read(sql -> sql.connectionResult(from -> Rows.dump(from, archive)));
+      if (database.schema().version() != header.schema()) {
+        throw new IOException("the database was upgraded meanwhile: run this again");
+      }
+      return rows;
+    }
+  }
+
+  private static DatabaseUrl existingDatabase(Environment environment, Path folder)
+      throws IOException {
+    Secret url = environment.secret("DATABASE_URL");
+    if (!url.isEmpty()) {
+      return DatabaseUrl.parse(url);
+    }
+    Path file = folder.resolve(DatabaseUrl.SQLITE_FILE);
+    if (Files.notExists(file)) {
+      throw new IOException(
+          folder + " holds no database: name its folder with --data-dir, or set DATABASE_URL");
+    } else if (!Files.isReadable(file)) {
+      throw new IOException("cannot read " + file + ": run this as its owner, or with sudo");
+    }
+    return DatabaseUrl.sqliteIn(folder);
+  }
+
+  private static Map<String, String> keys(Environment environment, Path folder) throws IOException {
+    Map<String, String> keys = new TreeMap<>();
+    for (Key key : Key.values()) {
+      Secret value = key.inEffect(environment, folder);
+      if (!value.isEmpty()) {
+        keys.put(key.file, value.reveal());
+      }
+    }
+    return keys;
+  }
+}

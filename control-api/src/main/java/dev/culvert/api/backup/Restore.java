@@ -1,0 +1,212 @@
+package dev.culvert.api.backup;
+
+import static dev.culvert.api.schema.Tables.INSTALLATION;
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import dev.culvert.api.Environment;
+import dev.culvert.api.keys.Authority;
+import dev.culvert.api.store.Database;
+import dev.culvert.api.store.DatabaseUrl;
+import dev.culvert.api.store.Schema;
+import dev.culvert.proto.config.Secret;
+import dev.culvert.proto.file.PrivateFiles;
+import java.io.IOException;
+import java.nio.file.FileSystemException;
+import java.nio.file.Files;
+import java.nio.file.LinkOption;
+import java.nio.file.Path;
+import java.nio.file.attribute.FileOwnerAttributeView;
+import java.nio.file.attribute.UserPrincipal;
+import java.time.Clock;
+import java.time.Instant;
+import java.time.LocalDate;
+import java.util.ArrayList;
+import java.util.Comparator;
+import java.util.List;
+import java.util.stream.Stream;
+import org.flywaydb.core.api.FlywayException;
+import org.jooq.DSLContext;
+import org.jooq.exception.DataAccessException;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Turns a backup into a database and a data folder. It builds the folder's files aside and moves
+ * them in last, so a failure changes nothing there. The caller holds the folder's lock.
+ */
+public final class Restore {
+  /**
+   * What was restored, and to which database.
+   *
+   * @param replaced where the folder's earlier files went, if it had any
+   * @param settings what the API's environment still lacks, as lines for it
+   */
+  public record Restored(
+      DatabaseUrl database,
+      Instant madeAt,
+      long rows,
+      @Nullable Path replaced,
+      List<String> settings) {}
+
+  private final Environment environment;
+  private final Path folder;
+  private final Path file;
+  private final Archive.Header header;
+  private final Clock clock;
+
+  /** Reads the whole backup once, and throws unless it is sound. */
+  public Restore(Environment environment, Path folder, Path file, Clock clock) throws IOException {
+    this.environment = environment;
+    this.folder = folder;
+    this.file = file;
+    this.clock = clock;
+    header = Archive.check(file);
+  }
+
+  /** Throws what is fit to print. */
+  public Restored run(boolean replace) throws IOException {
+    List<Path> earlier = earlierFiles();
+    if (!earlier.isEmpty() && !replace) {
+      throw new IOException(
+          folder + " already holds an installation. With --replace it is moved aside, and kept");
+    }
+    Secret given = environment.secret("DATABASE_URL");
+    DatabaseUrl url = given.isEmpty() ? null : DatabaseUrl.parse(given);
+    Path draft = Files.createTempDirectory(PrivateFiles.folder(folder), ".restoring-");
+    try {
+      writeKeys(draft);
+      long rows = load(url == null ? DatabaseUrl.sqliteIn(draft) : url);
+      giveToFoldersOwner(draft);
+      Path replaced = earlier.isEmpty() ? null : moveAside(earlier);
+      for (Path made : entriesOf(draft)) {
+        Files.move(made, folder.resolve(made.getFileName()));
+      }
+      return new Restored(
+          url == null ? DatabaseUrl.sqliteIn(folder) : url,
+          Instant.ofEpochMilli(header.madeAt()),
+          rows,
+          replaced,
+          missingSettings(url != null && !url.isSqlite()));
+    } catch (FileSystemException e) {
+      throw new IOException("cannot write " + e.getFile() + ": " + PrivateFiles.reason(e), e);
+    } finally {
+      for (Path left : treeOf(draft)) {
+        Files.delete(left);
+      }
+    }
+  }
+
+  private long load(DatabaseUrl url) throws IOException {
+    try (Database database = Database.connect(url, clock);
+        Archive.Reader archive = new Archive.Reader(file)) {
+      Schema schema = database.schema();
+      if (header.schema() > schema.latest()) {
+        throw Archive.tooNew(file, header.version());
+      }
+      int present = schema.version();
+      if (present > header.schema() || (present > 0 && Authority.exists(database))) {
+        throw new IOException(
+            "the database " + url + " is not empty: make a new one, and name it in DATABASE_URL");
+      }
+      // The rows go into the tables that they came from, and are then migrated like any others.
+      schema.upgradeTo(header.schema());
+      archive.first();
+      long rows = database.sql().transactionResult(all -> load(archive, all.dsl()));
+      schema.upgrade();
+      return rows;
+    } catch (DataAccessException | FlywayException e) {
+      throw Database.failure(e);
+    }
+  }
+
+  private long load(Archive.Reader archive, DSLContext sql) {
+    long rows = sql.connectionResult(to -> Rows.load(archive, to));
+    // Relays and sign-ins still hold ids that were given out after the backup, at well under one a
+    // millisecond. None may come to mean something else.
+    long skipped = Math.max(0, clock.millis() - header.madeAt());
+    sql.update(INSTALLATION)
+        .set(INSTALLATION.LAST_ID, INSTALLATION.LAST_ID.plus(skipped))
+        .execute();
+    return rows;
+  }
+
+  private void writeKeys(Path draft) throws IOException {
+    for (Key key : Key.values()) {
+      Secret value = saved(key);
+      if (!value.isEmpty()) {
+        PrivateFiles.write(
+            draft.resolve(key.fileFor(value)), (value.reveal() + "\n").getBytes(UTF_8));
+      }
+    }
+  }
+
+  private List<String> missingSettings(boolean shared) {
+    List<String> lines = new ArrayList<>();
+    for (Key key : Key.values()) {
+      Secret value = saved(key);
+      if (!value.isEmpty() && !wouldStartWith(key, value, shared)) {
+        lines.add(key + "_FILE=" + folder.resolve(key.fileFor(value)));
+      }
+    }
+    return lines;
+  }
+
+  /** On a shared database no key comes from the folder unasked. */
+  private boolean wouldStartWith(Key key, Secret value, boolean shared) {
+    try {
+      return value.equals(
+          shared ? environment.secret(key.name()) : key.inEffect(environment, folder));
+    } catch (IOException unreadable) {
+      return false;
+    }
+  }
+
+  private Secret saved(Key key) {
+    return new Secret(header.keys().getOrDefault(key.file, ""));
+  }
+
+  /** With them goes the relay's folder, whose grants and usage are of another history. */
+  private List<Path> earlierFiles() throws IOException {
+    List<String> ours = new ArrayList<>(List.of("relay"));
+    Stream.of("", "-wal", "-shm").forEach(end -> ours.add(DatabaseUrl.SQLITE_FILE + end));
+    for (Key key : Key.values()) {
+      ours.add(key.file);
+      ours.add(key.fileFor(saved(key)));
+    }
+    return ours.stream().distinct().map(folder::resolve).filter(Files::exists).toList();
+  }
+
+  private Path moveAside(List<Path> earlier) throws IOException {
+    String day = LocalDate.now(clock).toString();
+    Path aside = Files.createTempDirectory(folder, "replaced-" + day + "-");
+    giveToFoldersOwner(aside);
+    for (Path old : earlier) {
+      Files.move(old, aside.resolve(old.getFileName()));
+    }
+    return aside;
+  }
+
+  /** Root restores for a service that has a user of its own. */
+  private void giveToFoldersOwner(Path made) throws IOException {
+    UserPrincipal owner = Files.getOwner(folder);
+    for (Path path : treeOf(made)) {
+      var view =
+          Files.getFileAttributeView(path, FileOwnerAttributeView.class, LinkOption.NOFOLLOW_LINKS);
+      if (!view.getOwner().equals(owner)) {
+        view.setOwner(owner);
+      }
+    }
+  }
+
+  private static List<Path> entriesOf(Path folder) throws IOException {
+    try (Stream<Path> entries = Files.list(folder)) {
+      return entries.toList();
+    }
+  }
+
+  /** Each folder comes after what it holds. */
+  private static List<Path> treeOf(Path folder) throws IOException {
+    try (Stream<Path> tree = Files.walk(folder)) {
+      return tree.sorted(Comparator.reverseOrder()).toList();
+    }
+  }
+}
