@@ -1,6 +1,7 @@
 package dev.culvert.api;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
 import com.fasterxml.jackson.databind.JsonNode;
@@ -50,7 +51,17 @@ class RelaysTest extends OnBothDatabases {
     Grant grant = changes.grants().get(0);
     assertThat(grant.tunnels())
         .containsExactly(
-            new Grant.Tunnel(grant.tunnels().get(0).id(), "vm.ssh", 20000, "10.0.0.5", 22, "", ""));
+            new Grant.Tunnel(
+                grant.tunnels().get(0).id(),
+                "vm.ssh",
+                20000,
+                "10.0.0.5",
+                22,
+                "",
+                "",
+                List.of(),
+                List.of(),
+                "vm-" + grant.tunnels().get(0).id()));
     assertThat(grant.linkTokens())
         .containsExactly(
             new Grant.LinkToken(new Secret(linkTokenOf(rotated)), 0),
@@ -223,6 +234,54 @@ class RelaysTest extends OnBothDatabases {
     return Stream.of("/v1/providers", "/v1/tunnels")
         .map(path -> column(admin.get(path), "status").get(0))
         .toList();
+  }
+
+  @Test
+  void tunnelsLeadThroughTheJumpHostThatTheServingRelayReports() throws IOException {
+    Http acme = api.provider("acme");
+    String path = TUNNELS + "/Git:Hub.com";
+    JsonNode direct = acme.put(path, VM).ok();
+    ControlPlane one = plane(relay("one", "eu"));
+    ControlPlane two = plane(relay("two", "eu"));
+    String label = one.changes("").grants().get(0).tunnels().get(0).label();
+    assertThat(label).matches("git-hub-com-\\d+");
+    assertThat(direct.get("ssh_jump_command").isNull()).isTrue();
+    assertThat(direct.get("ssh_config").asText())
+        .isEqualTo("Host " + label + "\n  HostName eu.example.org\n  Port 20000\n  User root\n");
+
+    two.report(jumpHost(2222, "ssh-ed25519 BBBB"));
+    assertThat(acme.get(path).ok().get("ssh_jump_command").isNull()).isTrue();
+    one.report(jumpHost(2222, "ssh-ed25519 AAAA"));
+    JsonNode tunnel = acme.get(path).ok();
+    assertThat(tunnel.get("ssh_jump_command").asText())
+        .isEqualTo("ssh -J eu.example.org:2222 root@" + label);
+    assertThat(tunnel.get("ssh_known_hosts").asText().lines())
+        .containsExactly(
+            "[eu.example.org]:2222 ssh-ed25519 AAAA", "[eu.example.org]:2222 ssh-ed25519 BBBB");
+    assertThat(column(admin.get("/v1/relays"), "jump_port")).containsExactly("2222", "2222");
+
+    admin.put("/v1/regions/eu", "{'host':'2001:db8::1','subdomain_host':'vms.example.org'}").ok();
+    one.report(jumpHost(22, "ssh-ed25519 AAAA"));
+    tunnel = acme.get(path).ok();
+    String name = label + ".vms.example.org";
+    assertThat(tunnel.get("ssh_jump_command").asText())
+        .isEqualTo("ssh -J '[2001:db8::1]' root@" + name);
+    assertThat(tunnel.get("ssh_config").asText().lines())
+        .containsExactly(
+            "Host " + label + " " + name,
+            "  HostName " + name,
+            "  ProxyJump [2001:db8::1]",
+            "  User root");
+    assertThat(tunnel.get("ssh_known_hosts").asText()).isEqualTo("2001:db8::1 ssh-ed25519 AAAA\n");
+
+    assertThatThrownBy(() -> one.report(jumpHost(22, "ssh-ed25519 AAAA\n* ssh-ed25519 CCCC")))
+        .hasMessageContaining("jump_host");
+    one.report(jumpHost(0, ""));
+    assertThat(acme.get(path).ok().get("ssh_jump_command").isNull()).isTrue();
+  }
+
+  private static Health jumpHost(int port, String key) {
+    return new Health("1", false, List.of(), List.of(), new Health.JumpHost(port, key));
   }
 
   private static Health health(Grant grant, String state) {

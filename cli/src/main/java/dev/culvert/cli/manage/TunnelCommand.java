@@ -3,9 +3,12 @@ package dev.culvert.cli.manage;
 import static dev.culvert.cli.manage.Api.path;
 import static dev.culvert.cli.manage.Api.query;
 
+import dev.culvert.cli.LogLine;
 import java.io.IOException;
 import java.io.PrintWriter;
 import java.util.List;
+import java.util.Set;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
@@ -61,9 +64,13 @@ public final class TunnelCommand extends ManagingCommand {
             .with("allow", networks(allow))
             .with("deny", networks(deny));
     Document tunnel = api.send("PUT", name.target(), request);
+    String direct = tunnel.text("service").equals("ssh") ? "ssh_command" : "tunnel_endpoint";
     say(
         tunnel,
-        tunnel.text(tunnel.text("service").equals("ssh") ? "ssh_command" : "tunnel_endpoint"));
+        Stream.of(direct, "ssh_jump_command")
+            .map(tunnel::text)
+            .filter(line -> !line.isEmpty())
+            .toArray(String[]::new));
   }
 
   @Command(description = "List a provider's tunnels, or everybody's.")
@@ -85,14 +92,31 @@ public final class TunnelCommand extends ManagingCommand {
         "status");
   }
 
-  @Command(description = "Show one tunnel.")
+  @Command(description = "Show one tunnel, with its lines for ~/.ssh/config.")
   void show(@Mixin Name name) throws IOException {
-    describe(api.get(name.target()));
+    Document tunnel = api.get(name.target());
+    if (json) {
+      describe(tunnel);
+      return;
+    }
+    String config = tunnel.text("ssh_config");
+    String knownHosts = tunnel.text("ssh_known_hosts");
+    tunnel.names().removeAll(Set.of("ssh_config", "ssh_known_hosts"));
+    describe(tunnel);
+    printLines("~/.ssh/config", config);
+    printLines("~/.ssh/known_hosts", knownHosts);
   }
 
   @Command(description = "Free a VM's ports, or one service's, and cut their sessions.")
   void remove(@Mixin Name name) throws IOException {
     say(api.delete(name.target()), "Removed.");
+  }
+
+  private void printLines(String file, String lines) {
+    if (!lines.isEmpty()) {
+      out.println("\n# For " + file);
+      lines.lines().map(LogLine::escape).forEach(out::println);
+    }
   }
 
   private static @Nullable List<String> networks(@Nullable String text) {

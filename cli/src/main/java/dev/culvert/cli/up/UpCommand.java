@@ -84,6 +84,13 @@ public final class UpCommand implements Callable<Integer> {
   private @Nullable List<PortRange> ports;
 
   @Option(
+      names = "--jump-port",
+      paramLabel = "PORT",
+      converter = ApiOptions.Port.class,
+      description = "Run a jump host there, so that 'ssh -J' reaches VMs by name. Default: none.")
+  private @Nullable Integer jumpPort;
+
+  @Option(
       names = "--take-over",
       description = "Replace the Culvert that runs in the data folder, and cut no session.")
   private boolean takeOver;
@@ -149,7 +156,7 @@ public final class UpCommand implements Callable<Integer> {
                   : null) {
             if (!succeeding) {
               String trial = running == null ? null : running.prove();
-              printRelay(host, config.bindPort(), pool);
+              printRelay(host, config, pool);
               ApiOptions.printPlaces(api, settings, out);
               printNextSteps(trial);
             }
@@ -201,10 +208,14 @@ public final class UpCommand implements Callable<Integer> {
     return obstacle == null ? drain.withHandoverSocket(socket) : drain;
   }
 
-  private void printRelay(String host, int port, List<PortRange> pool) {
+  private void printRelay(String host, RelayConfig config, List<PortRange> pool) {
+    int port = config.bindPort();
     out.println("\nCulvert is up.\n");
     out.println(
         "  relay        " + host + ", port " + port + " for clients, " + text(pool) + " for users");
+    if (config.sshJumpHost().bindPort() != 0) {
+      out.println("  jump host    " + host + ", port " + config.sshJumpHost().bindPort());
+    }
   }
 
   private void printNextSteps(@Nullable String trial) {
@@ -245,7 +256,8 @@ public final class UpCommand implements Callable<Integer> {
         base.udpPacketSize(),
         base.vhost(),
         base.httpPlugins(),
-        base.sshTunnelGateway());
+        base.sshTunnelGateway(),
+        jumpPort == null ? base.sshJumpHost() : base.sshJumpHost().withBindPort(jumpPort));
   }
 
   private void refuseConflicts(RelayConfig config) {

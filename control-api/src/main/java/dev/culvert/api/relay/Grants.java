@@ -99,7 +99,8 @@ public final class Grants {
                         row.getHost(),
                         region.hostname(row.getLabel()),
                         Networks.split(row.getAllowed()),
-                        Networks.split(row.getDenied())));
+                        Networks.split(row.getDenied()),
+                        row.getLabel()));
     Map<Long, Grant.Limits> limits = limits(sql, admitted);
     Map<Long, List<String>> domains = Domains.of(sql, PROVIDER_DOMAIN.PROVIDER_ID.in(admitted));
     // By id, so that a tombstone comes before the provider that has taken its name.

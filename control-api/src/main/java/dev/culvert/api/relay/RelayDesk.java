@@ -35,6 +35,7 @@ import java.security.interfaces.RSAPublicKey;
 import java.security.spec.X509EncodedKeySpec;
 import java.util.Base64;
 import java.util.List;
+import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import org.jooq.Condition;
 import org.jooq.DSLContext;
@@ -45,6 +46,7 @@ public final class RelayDesk implements Feature {
   private static final String ME = "/v1/relays/me";
   private static final int MOST_BYTES = 4 << 20;
   private static final int LEAST_RSA_BITS = 2048;
+  private static final Pattern HOST_KEY = Pattern.compile("[a-z0-9-]{1,40} [A-Za-z0-9+/=]{1,2900}");
 
   private final Database database;
   private final Authority authority;
@@ -140,7 +142,24 @@ public final class RelayDesk implements Feature {
         change -> {
           RelayRecord row = relay.row(change.sql());
           presence.store(change, row.getId(), row.getRegionId(), health);
+          store(change, row, health.jumpHost());
         });
+  }
+
+  /** Users paste the key into their files, so it must be a key and nothing more. */
+  private static void store(Change change, RelayRecord row, Health.JumpHost jump) {
+    if (jump.equals(new Health.JumpHost(row.getJumpPort(), row.getJumpHostKey()))) {
+      return;
+    }
+    boolean sound =
+        jump.port() > 0 && jump.port() <= 65_535 && HOST_KEY.matcher(jump.hostKey()).matches();
+    if (!sound && !jump.equals(Health.JumpHost.NONE)) {
+      throw Problem.invalid("jump_host", "must hold a port, and a key's type and base64");
+    }
+    row.setJumpPort(jump.port());
+    row.setJumpHostKey(jump.hostKey());
+    row.update();
+    change.audit("relay.update", row.getName(), "jump_port=" + jump.port());
   }
 
   private ControlPlane.Certificate certify(Calling relay, ControlPlane.Key key) {

@@ -176,7 +176,7 @@ public final class Relays implements Feature {
   private static RelayRecord insert(
       Change change, String name, Region region, String address, int port, @Nullable String hash) {
     RelayRecord row =
-        new RelayRecord(change.newId(), name, region.id(), address, port, hash, 0L, "", 0L);
+        new RelayRecord(change.newId(), name, region.id(), address, port, hash, 0L, "", 0L, 0, "");
     change.sql().executeInsert(row);
     change.regionChanged(region.id());
     change.audit("relay.create", name, detail(row, region));
@@ -211,7 +211,9 @@ public final class Relays implements Feature {
         isOnline(row),
         region.serving(sql).filter(relay -> relay.getId().equals(row.getId())).isPresent(),
         row.getLastSeenAt() == 0 ? null : Reply.time(row.getLastSeenAt()),
-        row.getVersion());
+        row.getVersion(),
+        row.getJumpPort() == 0 ? null : row.getJumpPort(),
+        row.getJumpPort() == 0 ? null : row.getJumpHostKey());
   }
 
   private record View(
@@ -222,5 +224,7 @@ public final class Relays implements Feature {
       boolean online,
       boolean serving,
       @Nullable String lastSeenAt,
-      String version) {}
+      String version,
+      @Nullable Integer jumpPort,
+      @Nullable String jumpHostKey) {}
 }

@@ -21,6 +21,7 @@ import dev.culvert.api.store.Batches;
 import dev.culvert.api.store.Database;
 import dev.culvert.proto.control.Health;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -28,13 +29,13 @@ import java.util.function.Function;
 import org.jooq.Condition;
 import org.jooq.DSLContext;
 import org.jooq.impl.DSL;
+import org.jspecify.annotations.Nullable;
 
 /** The routes of tunnels. */
 public final class TunnelRoutes implements Feature {
   private static final String ALL = "/v1/providers/{provider}/tunnels";
   private static final String VM = ALL + "/{vm_id}";
   private static final String SERVICE = VM + "/services/{service}";
-  private static final int SSH_PORT = 22;
 
   private final Database database;
   private final Tunnels tunnels;
@@ -163,7 +164,8 @@ public final class TunnelRoutes implements Feature {
   }
 
   private static Target sshTarget(Fields vm, String host) {
-    return new Target(vm.text("local_ip", Tunnels.LOCAL_IP), vm.port("local_port", SSH_PORT), host);
+    return new Target(
+        vm.text("local_ip", Tunnels.LOCAL_IP), vm.port("local_port", SshDirections.SSH_PORT), host);
   }
 
   private static Target serviceTarget(Fields body, TunnelRecord ssh) {
@@ -181,7 +183,9 @@ public final class TunnelRoutes implements Feature {
   }
 
   private List<View> views(DSLContext sql, List<TunnelRecord> rows) {
-    Map<Long, Region> regions = Region.getAll(sql, rows.stream().map(TunnelRecord::getRegionId));
+    Map<Long, SshDirections> regions = new HashMap<>();
+    Region.getAll(sql, rows.stream().map(TunnelRecord::getRegionId))
+        .forEach((id, region) -> regions.put(id, SshDirections.to(sql, region)));
     Map<Long, String> owners =
         sql.select(PROVIDER.ID, PROVIDER.NAME)
             .from(PROVIDER)
@@ -192,9 +196,10 @@ public final class TunnelRoutes implements Feature {
         presence.ofTunnels(sql, rows.stream().map(TunnelRecord::getId).toList());
     List<View> views = new ArrayList<>();
     for (TunnelRecord row : rows) {
-      Region region = requireNonNull(regions.get(row.getRegionId()));
-      String own = region.hostname(row.getLabel());
-      String hostname = own.isEmpty() ? region.host() : own;
+      SshDirections way = requireNonNull(regions.get(row.getRegionId()));
+      boolean ssh = row.getService().equals(Tunnels.SSH);
+      String label = row.getLabel();
+      String hostname = way.hostname(label);
       int port = row.getRemotePort();
       views.add(
           new View(
@@ -209,7 +214,10 @@ public final class TunnelRoutes implements Feature {
               Networks.split(row.getDenied()),
               hostname,
               Hosts.withPort(hostname, port),
-              row.getService().equals(Tunnels.SSH) ? "ssh -p " + port + " root@" + hostname : "",
+              ssh ? way.command(label, port) : "",
+              ssh ? way.jumpCommand(label) : null,
+              ssh ? way.config(label, port) : "",
+              ssh ? way.knownHosts() : null,
               states.getOrDefault(row.getId(), Health.OFFLINE),
               Reply.time(row.getCreatedAt())));
     }
@@ -229,6 +237,9 @@ public final class TunnelRoutes implements Feature {
       String hostname,
       String tunnelEndpoint,
       String sshCommand,
+      @Nullable String sshJumpCommand,
+      String sshConfig,
+      @Nullable String sshKnownHosts,
       String status,
       String createdAt) {}
 }

@@ -34,7 +34,56 @@ public record RelayConfig(
     int udpPacketSize,
     VhostConfig vhost,
     List<HookConfig> httpPlugins,
-    GatewayConfig sshTunnelGateway) {
+    GatewayConfig sshTunnelGateway,
+    JumpConfig sshJumpHost) {
+
+  /** With no jump host. */
+  public RelayConfig(
+      String bindAddr,
+      int bindPort,
+      String proxyBindAddr,
+      AuthConfig auth,
+      LogConfig log,
+      WebServerConfig webServer,
+      Transport transport,
+      List<PortRange> allowPorts,
+      int maxPortsPerClient,
+      Duration userConnTimeout,
+      boolean detailedErrorsToClient,
+      String subDomainHost,
+      boolean enablePrometheus,
+      DrainConfig drain,
+      GuardConfig guard,
+      ControlConfig control,
+      QuicConfig quic,
+      int udpPacketSize,
+      VhostConfig vhost,
+      List<HookConfig> httpPlugins,
+      GatewayConfig sshTunnelGateway) {
+    this(
+        bindAddr,
+        bindPort,
+        proxyBindAddr,
+        auth,
+        log,
+        webServer,
+        transport,
+        allowPorts,
+        maxPortsPerClient,
+        userConnTimeout,
+        detailedErrorsToClient,
+        subDomainHost,
+        enablePrometheus,
+        drain,
+        guard,
+        control,
+        quic,
+        udpPacketSize,
+        vhost,
+        httpPlugins,
+        sshTunnelGateway,
+        JumpConfig.OFF);
+  }
 
   /** The {@code transport} table. */
   public record Transport(
@@ -110,6 +159,7 @@ public record RelayConfig(
         root.get("udpPacketSize").integer(1500, 1, 65_535),
         VhostConfig.read(root),
         root.tables("httpPlugins").stream().map(HookConfig::read).toList(),
-        GatewayConfig.read(root.table("sshTunnelGateway")));
+        GatewayConfig.read(root.table("sshTunnelGateway")),
+        JumpConfig.read(root.table("sshJumpHost")));
   }
 }

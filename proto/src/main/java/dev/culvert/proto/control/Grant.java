@@ -62,6 +62,7 @@ public record Grant(
    * @param hostname the VM's name under its region's {@code subDomainHost}, or empty
    * @param allow networks that users must come from, unless there are none
    * @param deny networks that users must not come from, even if allowed
+   * @param label the VM's name within its region, with which {@code hostname} begins
    */
   public record Tunnel(
       long id,
@@ -72,7 +73,23 @@ public record Grant(
       String host,
       String hostname,
       List<String> allow,
-      List<String> deny) {
+      List<String> deny,
+      String label) {
+
+    /** With no label. */
+    public Tunnel(
+        long id,
+        String name,
+        int remotePort,
+        String localIp,
+        int localPort,
+        String host,
+        String hostname,
+        List<String> allow,
+        List<String> deny) {
+      this(id, name, remotePort, localIp, localPort, host, hostname, allow, deny, "");
+    }
+
     /** Open to every user. */
     public Tunnel(
         long id,
