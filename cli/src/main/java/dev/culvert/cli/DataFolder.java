@@ -117,6 +117,10 @@ public record DataFolder(Path path) {
     }
   }
 
+  public Path lockFile() {
+    return path.resolve(LOCK);
+  }
+
   public Path adminTokenFile() {
     return path.resolve(ADMIN_TOKEN);
   }

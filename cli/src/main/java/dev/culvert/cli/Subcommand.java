@@ -1,6 +1,8 @@
 package dev.culvert.cli;
 
 import dev.culvert.cli.agent.AgentCommand;
+import dev.culvert.cli.backup.BackupCommand;
+import dev.culvert.cli.backup.RestoreCommand;
 import dev.culvert.cli.completion.CompletionCommand;
 import dev.culvert.cli.manage.AuditCommand;
 import dev.culvert.cli.manage.ConnectorCommand;
@@ -42,6 +44,8 @@ enum Subcommand {
   EXPOSE("Publish a local port through a Cloudflare Tunnel."),
   CONNECTOR("Run cloudflared or newt on this host."),
   AUDIT("Show who changed what."),
+  BACKUP("Save the database and its keys."),
+  RESTORE("Restore a backup."),
   COMPLETION("Print the completion script for bash or zsh.");
 
   private final String summary;
@@ -77,6 +81,8 @@ enum Subcommand {
       case EXPOSURE -> ExposureCommand.create(out);
       case EXPOSE -> ExposeCommand.create(out);
       case CONNECTOR -> ConnectorCommand.create(out);
+      case BACKUP -> BackupCommand.create(out);
+      case RESTORE -> RestoreCommand.create(out);
       case AUDIT -> AuditCommand.create(out);
       case COMPLETION -> CompletionCommand.create(out, () -> Main.tree(out));
     };

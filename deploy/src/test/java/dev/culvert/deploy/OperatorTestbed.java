@@ -4,8 +4,11 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.culvert.proto.wire.Json;
+import dev.culvert.testing.Eventually;
 import dev.culvert.testing.Ports;
 import dev.culvert.testing.Program;
+import dev.culvert.testing.Sshd;
+import dev.culvert.testing.User;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
@@ -65,5 +68,19 @@ abstract class OperatorTestbed extends Testbed {
     List<String> lines = output.lines().filter(line -> line.contains(text)).toList();
     assertThat(lines).as(output).hasSize(1);
     return lines.get(0).strip();
+  }
+
+  Program up(String flags) {
+    return culvert("up --bind-port %d --ports %s %s %s", relayPort, pool, apiPorts(), flags);
+  }
+
+  void assertLogin(Sshd vm, int port) {
+    Eventually.holds(
+        () -> {
+          try (User user = new User(port)) {
+            assertThat(user.socket.getInputStream().readNBytes(4)).asString().isEqualTo("SSH-");
+          }
+        });
+    assertThat(start(vm.ssh(port, "echo $((6 * 7))")).awaitSuccess()).contains("42");
   }
 }

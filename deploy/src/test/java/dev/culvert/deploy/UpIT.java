@@ -2,11 +2,9 @@ package dev.culvert.deploy;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import dev.culvert.testing.Eventually;
 import dev.culvert.testing.Ports;
 import dev.culvert.testing.Program;
 import dev.culvert.testing.Sshd;
-import dev.culvert.testing.User;
 import java.io.IOException;
 import java.nio.file.Files;
 import org.junit.jupiter.api.Test;
@@ -85,19 +83,5 @@ class UpIT extends OperatorTestbed {
 
     assertThat(Peer.DISTRIBUTION.resolve("lib/api")).isDirectoryContaining(heavy);
     assertThat(Peer.DISTRIBUTION.resolve("lib")).isDirectoryNotContaining(heavy);
-  }
-
-  private Program up(String flags) {
-    return culvert("up --bind-port %d --ports %s %s %s", relayPort, pool, apiPorts(), flags);
-  }
-
-  private void assertLogin(Sshd vm, int port) {
-    Eventually.holds(
-        () -> {
-          try (User user = new User(port)) {
-            assertThat(user.socket.getInputStream().readNBytes(4)).asString().isEqualTo("SSH-");
-          }
-        });
-    assertThat(start(vm.ssh(port, "echo $((6 * 7))")).awaitSuccess()).contains("42");
   }
 }

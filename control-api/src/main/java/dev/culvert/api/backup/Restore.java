@@ -13,10 +13,7 @@ import dev.culvert.proto.file.PrivateFiles;
 import java.io.IOException;
 import java.nio.file.FileSystemException;
 import java.nio.file.Files;
-import java.nio.file.LinkOption;
 import java.nio.file.Path;
-import java.nio.file.attribute.FileOwnerAttributeView;
-import java.nio.file.attribute.UserPrincipal;
 import java.time.Clock;
 import java.time.Instant;
 import java.time.LocalDate;
@@ -75,7 +72,9 @@ public final class Restore {
     try {
       writeKeys(draft);
       long rows = load(url == null ? DatabaseUrl.sqliteIn(draft) : url);
-      giveToFoldersOwner(draft);
+      for (Path made : treeOf(draft)) {
+        PrivateFiles.giveAway(made, folder);
+      }
       Path replaced = earlier.isEmpty() ? null : moveAside(earlier);
       for (Path made : entriesOf(draft)) {
         Files.move(made, folder.resolve(made.getFileName()));
@@ -178,23 +177,11 @@ public final class Restore {
   private Path moveAside(List<Path> earlier) throws IOException {
     String day = LocalDate.now(clock).toString();
     Path aside = Files.createTempDirectory(folder, "replaced-" + day + "-");
-    giveToFoldersOwner(aside);
+    PrivateFiles.giveAway(aside, folder);
     for (Path old : earlier) {
       Files.move(old, aside.resolve(old.getFileName()));
     }
     return aside;
-  }
-
-  /** Root restores for a service that has a user of its own. */
-  private void giveToFoldersOwner(Path made) throws IOException {
-    UserPrincipal owner = Files.getOwner(folder);
-    for (Path path : treeOf(made)) {
-      var view =
-          Files.getFileAttributeView(path, FileOwnerAttributeView.class, LinkOption.NOFOLLOW_LINKS);
-      if (!view.getOwner().equals(owner)) {
-        view.setOwner(owner);
-      }
-    }
   }
 
   private static List<Path> entriesOf(Path folder) throws IOException {

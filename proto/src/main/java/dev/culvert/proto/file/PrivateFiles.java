@@ -11,10 +11,13 @@ import java.nio.file.FileAlreadyExistsException;
 import java.nio.file.FileSystemException;
 import java.nio.file.FileSystems;
 import java.nio.file.Files;
+import java.nio.file.LinkOption;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
+import java.nio.file.attribute.FileOwnerAttributeView;
 import java.nio.file.attribute.PosixFilePermissions;
+import java.nio.file.attribute.UserPrincipal;
 
 /** Files that only their owner can read, and that a crash never leaves half written. */
 public final class PrivateFiles {
@@ -72,6 +75,16 @@ public final class PrivateFiles {
       if (draft != null) {
         Files.deleteIfExists(draft);
       }
+    }
+  }
+
+  /** Gives {@code made} to the owner of {@code folder}, for root working in a service's folder. */
+  public static void giveAway(Path made, Path folder) throws IOException {
+    UserPrincipal owner = Files.getOwner(folder);
+    var view =
+        Files.getFileAttributeView(made, FileOwnerAttributeView.class, LinkOption.NOFOLLOW_LINKS);
+    if (System.getProperty("user.name").equals("root") && !view.getOwner().equals(owner)) {
+      view.setOwner(owner);
     }
   }
 

@@ -1,0 +1,48 @@
+package dev.culvert.cli.backup;
+
+import dev.culvert.api.backup.Backup;
+import java.io.IOException;
+import java.io.PrintWriter;
+import java.nio.file.Path;
+import java.time.Clock;
+import java.util.concurrent.Callable;
+import picocli.CommandLine;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Parameters;
+
+/** {@code culvert backup}. */
+@Command(
+    description = {
+      "Save the database and its keys in one file. Culvert may be running. Whoever can read the"
+          + " file is an operator.",
+      ""
+    },
+    sortOptions = false)
+public final class BackupCommand implements Callable<Integer> {
+  @Parameters(paramLabel = "FILE", description = "Where to save it. An earlier backup is replaced.")
+  private Path file = Path.of("");
+
+  @Mixin private final Installation installation = new Installation();
+
+  private final PrintWriter out;
+
+  private BackupCommand(PrintWriter out) {
+    this.out = out;
+  }
+
+  public static CommandLine create(PrintWriter out) {
+    return new CommandLine(new BackupCommand(out));
+  }
+
+  @Override
+  public Integer call() throws IOException {
+    Backup.Saved saved =
+        Backup.save(
+            installation.environment(), installation.folder().path(), file, Clock.systemUTC());
+    out.println("Saved " + file + ", which only you can read. Keep a copy on another host.");
+    out.println("  database  " + saved.database() + ", " + saved.rows() + " rows");
+    out.println("  keys      " + String.join(", ", saved.keys()));
+    return 0;
+  }
+}

@@ -1,0 +1,44 @@
+package dev.culvert.cli.backup;
+
+import dev.culvert.api.Environment;
+import dev.culvert.api.Settings;
+import dev.culvert.cli.DataFolder;
+import dev.culvert.cli.Failure;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Option;
+
+/** The flags that say where an installation keeps its database and its keys. */
+final class Installation {
+  @Option(
+      names = "--data-dir",
+      paramLabel = "FOLDER",
+      description = "Default: CULVERT_DATA_DIR, ~/.local/state/culvert or /var/lib/culvert.")
+  private @Nullable Path dataDir;
+
+  @Option(
+      names = "--env-file",
+      paramLabel = "FILE",
+      description = "The API's settings, for DATABASE_URL and its keys. Default: ./.env.")
+  private @Nullable Path envFile;
+
+  @Option(
+      names = {"-h", "--help"},
+      usageHelp = true,
+      description = "Show this help.")
+  boolean help;
+
+  DataFolder folder() throws IOException {
+    return DataFolder.find(dataDir, System.getenv());
+  }
+
+  Environment environment() throws IOException {
+    if (envFile != null && !Files.isRegularFile(envFile)) {
+      throw new Failure("--env-file: there is no file " + envFile);
+    }
+    return new Environment(
+        Settings.environment(System.getenv(), envFile == null ? Path.of(".env") : envFile));
+  }
+}
