@@ -77,6 +77,26 @@ class AdminTest {
   }
 
   @Test
+  void theRelaysPageShowsNamesAsTextAndOnlyWithThePassword() throws IOException {
+    serveRelay();
+    assertThat(get("/")).startsWith("200").contains("No proxy yet", "No client yet");
+
+    Client client = rig.client("user = '<i>'" + rig.proxy("<b>&", 0) + rig.proxy("other", 0));
+    Rig.running(client, "other");
+    try (User user = new User(Rig.running(client, "<b>&"))) {
+      user.assertEcho(1234);
+      Eventually.holds(() -> assertThat(get("/")).contains("<td>1</td><td>1.2 kB</td>"));
+    }
+    assertThat(get("/static/?q=%3CB%3E"))
+        .contains("&lt;i&gt;.&lt;b&gt;&amp;", "value=\"&lt;B&gt;\"")
+        .doesNotContain("<b>", "<i>", "other");
+    assertThat(get("/static/status.css")).contains("color-scheme");
+
+    password = "guess";
+    assertThat(get("/")).startsWith("401");
+  }
+
+  @Test
   void theStoreAppliesAtOnceAndOutlivesTheClient() throws IOException {
     rig.relay("");
     Client client = serveClient("store.path = 'store.json'");

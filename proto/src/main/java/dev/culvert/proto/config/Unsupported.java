@@ -67,7 +67,7 @@ final class Unsupported {
 
   private static Unsupported inEitherEnd(Table root) {
     Unsupported keys = new Unsupported(root);
-    keys.tune("frp's web pages under /static/", "webServer.assetsDir", "");
+    keys.tune("web pages of your own under /static/", "webServer.assetsDir", "");
     keys.inert("webServer.tls.trustedCaFile");
     keys.inert("webServer.tls.serverName");
     root.get("version"); // frp accepts any, and gives it no meaning

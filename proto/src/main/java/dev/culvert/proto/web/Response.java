@@ -41,6 +41,17 @@ public final class Response {
         .with(HttpHeaderNames.CONTENT_TYPE, contentType);
   }
 
+  /** A page that may load this server's style sheets, and run nothing. */
+  public static Response page(String html) {
+    return of("text/html; charset=utf-8", html)
+        .with(
+            HttpHeaderNames.CONTENT_SECURITY_POLICY,
+            "default-src 'none'; style-src 'self'; img-src data:; base-uri 'none';"
+                + " form-action 'self'; frame-ancestors 'none'")
+        .with(HttpHeaderNames.CACHE_CONTROL, HttpHeaderValues.NO_STORE)
+        .with("x-content-type-options", "nosniff");
+  }
+
   /** An error in frp's shape: {@code {"Code":404,"Msg":"…"}}. */
   public static Response error(HttpResponseStatus status, String message) {
     return json(status, new TreeMap<>(Map.of("Code", status.code(), "Msg", message)));

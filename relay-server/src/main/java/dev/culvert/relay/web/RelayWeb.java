@@ -8,6 +8,7 @@ import dev.culvert.relay.admin.ApiV1;
 import dev.culvert.relay.admin.ApiV2;
 import dev.culvert.relay.admin.FrpMetrics;
 import dev.culvert.relay.admin.Registry;
+import dev.culvert.relay.admin.StatusPage;
 import dev.culvert.relay.control.Control;
 import io.netty.handler.codec.http.HttpMethod;
 import io.netty.handler.codec.http.HttpResponseStatus;
@@ -50,6 +51,7 @@ public final class RelayWeb {
     if (web.registry != null) {
       routes.addAll(new ApiV1(web.registry, relay::config).routes());
       routes.addAll(new ApiV2(web.registry, relay::config).routes());
+      routes.addAll(new StatusPage(web.registry, relay::config).routes());
     }
     return routes;
   }
