@@ -89,6 +89,7 @@ public final class ControlApi implements AutoCloseable {
     watch = new RevisionWatch(database);
     jobs = new Jobs(database, clock);
     monitor = new Monitor(database, features);
+    monitor.watchDisk(settings.dataDir());
 
     Cloudflare cloudflare =
         new Cloudflare(settings.cloudflare(), Mark.of(authority.fingerprint()), clock);
@@ -276,8 +277,9 @@ public final class ControlApi implements AutoCloseable {
     }
     if (listen.tlsPort() != Listen.OFF) {
       Identity own = listen.certificate();
-      server.bindTls(
-          listen.bindAddress(), listen.tlsPort(), own == null ? authority.forApi(names()) : own);
+      Identity served = own == null ? authority.forApi(names()) : own;
+      server.bindTls(listen.bindAddress(), listen.tlsPort(), served);
+      monitor.watchCertificate(served);
     }
     server.start();
   }

@@ -32,6 +32,7 @@ import java.net.InetSocketAddress;
 import java.net.UnknownHostException;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.time.Instant;
 import java.util.List;
 import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
@@ -61,6 +62,7 @@ public final class Relay implements AutoCloseable {
           "drain.handoverTimeout");
 
   private final RelayConfig atStart;
+  private final Path dataDir;
   private final InetSocketAddress address;
   private final RelayTls tls;
   private final Listeners listeners = new Listeners();
@@ -90,6 +92,7 @@ public final class Relay implements AutoCloseable {
   /** A relay that takes its grants from {@code plane}, if that is given, and caches them. */
   public Relay(RelayConfig config, @Nullable ControlPlane plane, Path dataDir) throws IOException {
     this.config = config;
+    this.dataDir = dataDir;
     atStart = config;
     ports = new PublicPorts(config.allowPorts());
     address = new InetSocketAddress(resolve("bindAddr", config.bindAddr()), config.bindPort());
@@ -229,6 +232,16 @@ public final class Relay implements AutoCloseable {
 
   public Providers providers() {
     return providers;
+  }
+
+  /** Of the bind port's certificate. Null until there is one. */
+  public @Nullable Instant certificateExpiry() {
+    return tls.expiry();
+  }
+
+  /** Where it keeps its grants and usage, under a control API. */
+  public Path dataDir() {
+    return dataDir;
   }
 
   public boolean isServing() {

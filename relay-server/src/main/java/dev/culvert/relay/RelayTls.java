@@ -10,6 +10,7 @@ import dev.culvert.proto.tls.Tls;
 import io.netty.handler.ssl.SslContext;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.time.Instant;
 import org.jspecify.annotations.Nullable;
 
 /** Keeps the bind port's TLS in step with the settings, and with what the control API certifies. */
@@ -22,6 +23,7 @@ final class RelayTls {
   private final boolean granted;
   private final boolean quicWanted;
   private volatile @Nullable SslContext quic;
+  private volatile @Nullable Instant expiry;
   private RelayConfig.Tls files;
   private @Nullable Identity identity;
 
@@ -56,6 +58,10 @@ final class RelayTls {
     load(files);
   }
 
+  @Nullable Instant expiry() {
+    return expiry;
+  }
+
   SslContext quic() {
     return requireNonNull(quic, "no certificate yet");
   }
@@ -64,5 +70,6 @@ final class RelayTls {
     SslContext forQuic = quicWanted ? QuicTls.server(own, trustedCaFile) : null;
     server.use(Tls.server(own, trustedCaFile));
     quic = forQuic;
+    expiry = own.expiry();
   }
 }

@@ -5,17 +5,23 @@ import dev.culvert.api.http.Feature;
 import dev.culvert.api.http.Reply;
 import dev.culvert.api.http.Route;
 import dev.culvert.api.store.Database;
+import dev.culvert.proto.net.HostMemory;
+import dev.culvert.proto.tls.Identity;
+import io.micrometer.core.instrument.Gauge;
 import io.micrometer.core.instrument.MeterRegistry;
 import io.micrometer.core.instrument.MultiGauge;
 import io.micrometer.core.instrument.Tags;
 import io.micrometer.core.instrument.binder.jvm.JvmGcMetrics;
 import io.micrometer.core.instrument.binder.jvm.JvmMemoryMetrics;
 import io.micrometer.core.instrument.binder.jvm.JvmThreadMetrics;
+import io.micrometer.core.instrument.binder.system.DiskSpaceMetrics;
 import io.micrometer.core.instrument.binder.system.FileDescriptorMetrics;
 import io.micrometer.core.instrument.binder.system.ProcessorMetrics;
 import io.micrometer.core.instrument.binder.system.UptimeMetrics;
 import io.micrometer.prometheusmetrics.PrometheusConfig;
 import io.micrometer.prometheusmetrics.PrometheusMeterRegistry;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -44,6 +50,22 @@ public final class Monitor implements Feature, AutoCloseable {
             new FileDescriptorMetrics(),
             new UptimeMetrics())
         .forEach(binder -> binder.bindTo(registry));
+    Gauge.builder("culvert.host.memory.bytes", HostMemory::total).register(registry);
+    Gauge.builder("culvert.host.memory.available.bytes", HostMemory::available).register(registry);
+  }
+
+  /** Reports the space on the disk that holds {@code folder}, if there is such a folder. */
+  public void watchDisk(Path folder) {
+    if (Files.isDirectory(folder)) {
+      new DiskSpaceMetrics(folder.toFile()).bindTo(registry);
+    }
+  }
+
+  public void watchCertificate(Identity served) {
+    long expiry = served.expiry().getEpochSecond();
+    Gauge.builder("culvert.certificate.expiry.seconds", () -> expiry)
+        .tag("certificate", "api")
+        .register(registry);
   }
 
   public MeterRegistry registry() {

@@ -13,6 +13,7 @@ import java.security.cert.X509Certificate;
 import java.security.spec.ECGenParameterSpec;
 import java.time.Duration;
 import java.time.Instant;
+import java.util.Collections;
 import java.util.Date;
 import java.util.List;
 import org.bouncycastle.asn1.x500.X500Name;
@@ -72,6 +73,12 @@ public record Identity(PrivateKey key, List<X509Certificate> chain) {
     } catch (GeneralSecurityException | OperatorCreationException e) {
       throw new IllegalStateException("cannot make a certificate", e);
     }
+  }
+
+  /** When the first of its certificates runs out. */
+  @SuppressWarnings("JavaUtilDate") // the JDK gives no other
+  public Instant expiry() {
+    return Collections.min(chain.stream().map(one -> one.getNotAfter().toInstant()).toList());
   }
 
   private boolean isPair() {

@@ -3,6 +3,7 @@ package dev.culvert.relay.web;
 import static java.util.Objects.requireNonNull;
 
 import dev.culvert.proto.control.Health;
+import dev.culvert.proto.net.HostMemory;
 import dev.culvert.proto.net.Overload;
 import dev.culvert.relay.Relay;
 import dev.culvert.relay.control.Control;
@@ -15,11 +16,13 @@ import io.micrometer.core.instrument.Meter;
 import io.micrometer.core.instrument.Tags;
 import io.micrometer.core.instrument.binder.jvm.JvmMemoryMetrics;
 import io.micrometer.core.instrument.binder.jvm.JvmThreadMetrics;
+import io.micrometer.core.instrument.binder.system.DiskSpaceMetrics;
 import io.micrometer.core.instrument.binder.system.FileDescriptorMetrics;
 import io.micrometer.core.instrument.binder.system.ProcessorMetrics;
 import io.micrometer.core.instrument.binder.system.UptimeMetrics;
 import io.micrometer.prometheusmetrics.PrometheusConfig;
 import io.micrometer.prometheusmetrics.PrometheusMeterRegistry;
+import java.time.Instant;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -27,6 +30,7 @@ import java.util.Set;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Supplier;
 import java.util.function.ToDoubleFunction;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The relay's figures for Prometheus. They are read from the providers' own counters when asked.
@@ -48,9 +52,15 @@ final class Metrics {
             new ProcessorMetrics(),
             new UptimeMetrics())
         .forEach(binder -> binder.bindTo(registry));
+    Gauge.builder("culvert.host.memory.bytes", HostMemory::total).register(registry);
+    Gauge.builder("culvert.host.memory.available.bytes", HostMemory::available).register(registry);
+    Gauge.builder("culvert.certificate.expiry.seconds", () -> secondsOf(relay.certificateExpiry()))
+        .tag("certificate", "relay")
+        .register(registry);
     counter("logins.refused", Tags.of("provider", ""), providers, Providers::refusedStrangers);
     counter("overload.refused", Tags.empty(), Overload.refusals(), AtomicLong::get);
     if (providers.areGranted()) {
+      new DiskSpaceMetrics(relay.dataDir().toFile()).bindTo(registry);
       gauge("control.up", Tags.empty(), () -> relay.standing() == Control.Standing.CURRENT ? 1 : 0);
       for (String state : List.of(Health.ONLINE, Health.OFFLINE, Health.PORT_UNAVAILABLE)) {
         gauge("tunnels", Tags.of("state", state), () -> tunnels(state));
@@ -81,6 +91,10 @@ final class Metrics {
         counter("logins.refused", tags, totals.refusedLogins, AtomicLong::get),
         counter("users.refused", tags, totals.refusedUsers, AtomicLong::get),
         counter("proxies.refused", tags, totals.refusedProxies, AtomicLong::get));
+  }
+
+  private static double secondsOf(@Nullable Instant time) {
+    return time == null ? Double.NaN : (double) time.getEpochSecond();
   }
 
   private long tunnels(String state) {
