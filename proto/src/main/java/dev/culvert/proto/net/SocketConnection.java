@@ -1,31 +1,19 @@
 package dev.culvert.proto.net;
 
-import static java.util.concurrent.TimeUnit.NANOSECONDS;
-
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelFutureListener;
 import io.netty.channel.ChannelHandlerContext;
-import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.channel.ChannelOption;
 import io.netty.channel.EventLoop;
 import io.netty.channel.socket.ChannelInputShutdownEvent;
 import io.netty.channel.socket.DuplexChannel;
 import io.netty.handler.ssl.SslCloseCompletionEvent;
 import io.netty.handler.ssl.SslHandler;
-import java.time.Duration;
-import java.util.concurrent.Future;
-import org.jspecify.annotations.Nullable;
 
 /** A socket, with or without TLS in its pipeline, as a {@link Connection}. */
-public final class SocketConnection extends Connection {
-  /** How long a closed connection waits for a slow peer to take what is still queued. */
-  private static final Duration FLUSH_DEADLINE = Duration.ofMinutes(5);
-
-  /** How long it then waits for the peer to close its own side. */
-  private static final Duration LINGER = Duration.ofSeconds(10);
-
+public final class SocketConnection extends NettyConnection<Channel> {
   /**
    * What the kernel may queue unsent. Left alone, it takes megabytes for a peer that has stalled.
    */
@@ -33,8 +21,6 @@ public final class SocketConnection extends Connection {
 
   private static final int SHARED_UNSENT = 16 * 1024;
 
-  private final Channel channel;
-  private @Nullable Future<?> deadline;
   private boolean stalled; // whether the last flush left bytes behind
   private boolean limited;
   private boolean inputEnded;
@@ -43,17 +29,12 @@ public final class SocketConnection extends Connection {
 
   /** Joins the end of the pipeline of {@code channel}, which is read once somebody listens. */
   public SocketConnection(Channel channel) {
-    this.channel = channel;
+    super(channel);
     channel.pipeline().addLast(new Events());
   }
 
   public Channel channel() {
     return channel;
-  }
-
-  @Override
-  public EventLoop loop() {
-    return channel.eventLoop();
   }
 
   @Override
@@ -129,11 +110,6 @@ public final class SocketConnection extends Connection {
         .addListener(left -> target.register(channel).addListener(arrived -> target.execute(next)));
   }
 
-  @Override
-  protected void demandChanged() {
-    channel.config().setAutoRead(wantsData() || isClosed());
-  }
-
   /**
    * Closing a socket with unread input sends RST, and the peer loses the tail of what we wrote. So
    * end our side first, and discard input until the peer ends its own.
@@ -143,7 +119,7 @@ public final class SocketConnection extends Connection {
     demandChanged();
     channel.writeAndFlush(Unpooled.EMPTY_BUFFER).addListener(flushed -> endOutput());
     if (!outputEnded) {
-      closeWithin(FLUSH_DEADLINE);
+      abortWithin(FLUSH_DEADLINE);
     }
   }
 
@@ -174,7 +150,7 @@ public final class SocketConnection extends Connection {
       channel.close();
       return;
     }
-    closeWithin(LINGER);
+    abortWithin(LINGER);
     SslHandler tls = channel.pipeline().get(SslHandler.class);
     if (tls == null) {
       shutOutput(socket);
@@ -202,30 +178,7 @@ public final class SocketConnection extends Connection {
     ended(null);
   }
 
-  private void closeWithin(Duration time) {
-    cancelDeadline();
-    if (channel.isOpen()) {
-      deadline = loop().schedule(this::doAbort, time.toNanos(), NANOSECONDS);
-    }
-  }
-
-  private void cancelDeadline() {
-    if (deadline != null) {
-      deadline.cancel(false);
-    }
-  }
-
-  private final class Events extends ChannelInboundHandlerAdapter {
-    @Override
-    public void channelRead(ChannelHandlerContext context, Object data) {
-      received((ByteBuf) data);
-    }
-
-    @Override
-    public void channelReadComplete(ChannelHandlerContext context) {
-      readComplete();
-    }
-
+  private final class Events extends Inbound {
     @Override
     public void channelWritabilityChanged(ChannelHandlerContext context) {
       if (writable()) {
@@ -243,17 +196,10 @@ public final class SocketConnection extends Connection {
 
     @Override
     public void channelInactive(ChannelHandlerContext context) {
-      cancelDeadline();
       if (outputShut) {
         ended(null);
       }
-      ended(Ending.CLOSED);
-    }
-
-    @Override
-    public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
-      ended(cause);
-      doAbort();
+      super.channelInactive(context);
     }
   }
 }

@@ -1,28 +1,19 @@
 package dev.culvert.proto.quic;
 
-import static java.util.concurrent.TimeUnit.NANOSECONDS;
-
 import dev.culvert.proto.net.Connection;
 import dev.culvert.proto.net.Ending;
+import dev.culvert.proto.net.NettyConnection;
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.ChannelHandlerContext;
-import io.netty.channel.ChannelInboundHandlerAdapter;
-import io.netty.channel.EventLoop;
 import io.netty.channel.socket.ChannelInputShutdownEvent;
 import io.netty.handler.codec.quic.QuicStreamChannel;
 import io.netty.handler.codec.quic.QuicStreamFrame;
-import io.netty.util.concurrent.Future;
 import java.time.Duration;
-import org.jspecify.annotations.Nullable;
 
 /** One stream of a QUIC connection, as a {@link Connection}. */
-public final class QuicStream extends Connection {
+public final class QuicStream extends NettyConnection<QuicStreamChannel> {
   private static final int MOST_UNSENT = 64 * 1024;
-  private static final Duration FLUSH_DEADLINE = Duration.ofMinutes(5);
-  private static final Duration LINGER = Duration.ofSeconds(10);
 
-  private final QuicStreamChannel channel;
-  private @Nullable Future<?> deadline;
   private int unsent;
   private boolean blocked;
   private boolean finishing;
@@ -32,15 +23,10 @@ public final class QuicStream extends Connection {
 
   /** Call it before the stream is active. It is read once somebody listens. */
   public QuicStream(QuicStreamChannel channel) {
-    this.channel = channel;
+    super(channel);
     channel.config().setAutoRead(false);
     channel.config().setAllowHalfClosure(true);
     channel.pipeline().addLast(new Events());
-  }
-
-  @Override
-  public EventLoop loop() {
-    return channel.eventLoop();
   }
 
   @Override
@@ -85,11 +71,6 @@ public final class QuicStream extends Connection {
                 }
               });
     }
-  }
-
-  @Override
-  protected void demandChanged() {
-    channel.config().setAutoRead(wantsData() || isClosed());
   }
 
   @Override
@@ -138,30 +119,7 @@ public final class QuicStream extends Connection {
     }
   }
 
-  private void abortWithin(Duration time) {
-    cancelDeadline();
-    if (channel.isActive()) {
-      deadline = loop().schedule(this::doAbort, time.toNanos(), NANOSECONDS);
-    }
-  }
-
-  private void cancelDeadline() {
-    if (deadline != null) {
-      deadline.cancel(false);
-    }
-  }
-
-  private final class Events extends ChannelInboundHandlerAdapter {
-    @Override
-    public void channelRead(ChannelHandlerContext context, Object data) {
-      received((ByteBuf) data);
-    }
-
-    @Override
-    public void channelReadComplete(ChannelHandlerContext context) {
-      readComplete();
-    }
-
+  private final class Events extends Inbound {
     @Override
     public void userEventTriggered(ChannelHandlerContext context, Object event) {
       if (event instanceof ChannelInputShutdownEvent) {
@@ -169,18 +127,6 @@ public final class QuicStream extends Connection {
         ended(null);
         reportRefusal();
       }
-    }
-
-    @Override
-    public void channelInactive(ChannelHandlerContext context) {
-      cancelDeadline();
-      ended(Ending.CLOSED);
-    }
-
-    @Override
-    public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
-      ended(cause);
-      doAbort();
     }
   }
 }
