@@ -1,6 +1,5 @@
 package dev.culvert.client.link;
 
-import static java.util.Objects.requireNonNull;
 import static java.util.concurrent.CompletableFuture.completedFuture;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
@@ -29,7 +28,6 @@ import dev.culvert.proto.wire.Message.ClientHello;
 import dev.culvert.proto.wire.Message.Login;
 import dev.culvert.proto.wire.Message.LoginResp;
 import dev.culvert.proto.wire.Message.NewProxyResp;
-import dev.culvert.proto.wire.Message.NewWorkConn;
 import dev.culvert.proto.wire.Message.Ping;
 import dev.culvert.proto.wire.Message.Pong;
 import dev.culvert.proto.wire.Message.ReqWorkConn;
@@ -42,10 +40,8 @@ import java.net.ProtocolException;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
-import java.util.HashSet;
 import java.util.List;
 import java.util.Locale;
-import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Future;
 import org.jspecify.annotations.Nullable;
@@ -57,7 +53,6 @@ public final class Link {
   private static final Logger log = LoggerFactory.getLogger(Link.class);
   private static final ThrottledLog warnings = ThrottledLog.of(Link.class);
   private static final Duration LOGIN_DEADLINE = Duration.ofSeconds(10);
-  private static final int MOST_IDLE_WORK = 8192;
 
   /** Hears of the login if there is one, and then of the end, unless that was {@link #close}. */
   public interface Listener {
@@ -79,7 +74,7 @@ public final class Link {
   private final Token token; // of the login; the ciphers stay under it
   private final Watchdog loginDeadline;
   private final Watchdog pongs;
-  private final Set<Work> idleWork = new HashSet<>();
+  private final WorkConnections work;
   private @Nullable Mux mux;
   private @Nullable Messenger control;
   private @Nullable Future<?> pings;
@@ -104,6 +99,7 @@ public final class Link {
     this.listener = listener;
     this.credentials = credentials;
     token = credentials.token();
+    work = new WorkConnections(this, transport.wireProtocol(), this::serve);
     loginDeadline = new Watchdog(relay.loop(), LOGIN_DEADLINE, () -> end("no answer to the login"));
     pongs =
         new Watchdog(relay.loop(), transport.heartbeatTimeout(), () -> end("heartbeat timeout"));
@@ -163,7 +159,7 @@ public final class Link {
       pings.cancel(false);
     }
     proxies.detach();
-    List.copyOf(idleWork).forEach(Work::drop);
+    work.close();
     if (control != null) {
       control.close();
     }
@@ -300,33 +296,12 @@ public final class Link {
     }
   }
 
-  private void openWork() {
-    if (idleWork.size() >= MOST_IDLE_WORK) {
-      warnings.warn("the relay asks for more than {} idle work connections", MOST_IDLE_WORK);
-      return;
-    }
-    Work work = new Work();
-    idleWork.add(work);
-    if (mux != null) {
-      work.start(mux.open());
-      return;
-    }
-    relay
-        .dial()
-        .whenComplete(
-            (socket, failure) -> {
-              if (failure == null) {
-                work.start(socket);
-              } else {
-                warnings.warn(
-                    "start new connection to server error: {}", Network.describe(failure));
-                work.drop();
-              }
-            });
+  private void serve(StartWorkConn start, Connection user) {
+    proxies.serve(start, user, token, terms());
   }
 
   /** Time 0 stands for no proof. */
-  private CompletableFuture<Secret> proofAt(long time) {
+  CompletableFuture<Secret> proofAt(long time) {
     if (time == 0) {
       return completedFuture(new Secret(""));
     }
@@ -340,7 +315,7 @@ public final class Link {
     return agreed.has(Extensions.RENEW) ? credentials.token() : token;
   }
 
-  private static long now() {
+  static long now() {
     return Instant.now().getEpochSecond();
   }
 
@@ -391,7 +366,7 @@ public final class Link {
     @Override
     public void onMessage(Message message) {
       if (message instanceof ReqWorkConn) {
-        openWork();
+        work.open(credentials.provesWork());
       } else if (message instanceof NewProxyResp answer) {
         proxies.onAnswer(answer);
       } else if (message instanceof Message.TunnelAdded tunnel && config.tunnel().enabled()) {
@@ -415,58 +390,6 @@ public final class Link {
     @Override
     public void onEnd(@Nullable Throwable failure) {
       end(Network.describe(failure));
-    }
-  }
-
-  /** A work connection, until the relay has a user for it. */
-  private final class Work implements Messenger.Handler {
-    private @Nullable Messenger messenger;
-
-    void start(Connection connection) {
-      if (closed) {
-        connection.abort();
-        return;
-      }
-      Messenger opened = Messenger.opening(connection, transport.wireProtocol());
-      messenger = opened;
-      long time = credentials.provesWork() ? now() : 0;
-      proofAt(time)
-          .whenComplete(
-              (proof, failure) -> {
-                if (failure != null) {
-                  warnings.warn("gave up a work connection: {}", Network.describe(failure));
-                  drop();
-                } else if (!closed) {
-                  opened.send(new NewWorkConn(runId, proof, time));
-                  opened.listen(this);
-                }
-              });
-    }
-
-    @Override
-    public void onMessage(Message message) {
-      if (message instanceof StartWorkConn start && start.error().isEmpty()) {
-        idleWork.remove(this);
-
-        proxies.serve(start, requireNonNull(messenger).handOver(), token, terms());
-        return;
-      }
-      if (message instanceof StartWorkConn refusal) {
-        warnings.warn("StartWorkConn contains error: {}", refusal.error());
-      }
-      drop();
-    }
-
-    @Override
-    public void onEnd(@Nullable Throwable failure) {
-      drop();
-    }
-
-    void drop() {
-      idleWork.remove(this);
-      if (messenger != null) {
-        messenger.close();
-      }
     }
   }
 }

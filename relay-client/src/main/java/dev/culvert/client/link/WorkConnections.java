@@ -1,0 +1,109 @@
+package dev.culvert.client.link;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.culvert.proto.config.WireProtocol;
+import dev.culvert.proto.log.ThrottledLog;
+import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Network;
+import dev.culvert.proto.wire.Message;
+import dev.culvert.proto.wire.Message.NewWorkConn;
+import dev.culvert.proto.wire.Message.StartWorkConn;
+import dev.culvert.proto.wire.Messenger;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import java.util.function.BiConsumer;
+import org.jspecify.annotations.Nullable;
+
+/** The work connections that the relay has asked a link for, until each has a user. */
+final class WorkConnections {
+  private static final ThrottledLog warnings = ThrottledLog.of(Link.class);
+  private static final int MOST_IDLE = 8192;
+
+  private final Link link;
+  private final WireProtocol protocol;
+  private final BiConsumer<StartWorkConn, Connection> onUser;
+  private final Set<Idle> idle = new HashSet<>();
+  private boolean closed;
+
+  WorkConnections(Link link, WireProtocol protocol, BiConsumer<StartWorkConn, Connection> onUser) {
+    this.link = link;
+    this.protocol = protocol;
+    this.onUser = onUser;
+  }
+
+  void open(boolean proved) {
+    if (idle.size() >= MOST_IDLE) {
+      warnings.warn("the relay asks for more than {} idle work connections", MOST_IDLE);
+      return;
+    }
+    Idle work = new Idle();
+    idle.add(work);
+    link.connect()
+        .whenComplete(
+            (connection, failure) -> {
+              if (failure == null) {
+                work.start(connection, proved ? Link.now() : 0);
+              } else {
+                warnings.warn(
+                    "start new connection to server error: {}", Network.describe(failure));
+                work.drop();
+              }
+            });
+  }
+
+  void close() {
+    closed = true;
+    List.copyOf(idle).forEach(Idle::drop);
+  }
+
+  private final class Idle implements Messenger.Handler {
+    private @Nullable Messenger messenger;
+
+    void start(Connection connection, long time) {
+      if (closed) {
+        connection.abort();
+        return;
+      }
+      Messenger opened = Messenger.opening(connection, protocol);
+      messenger = opened;
+      link.proofAt(time)
+          .whenComplete(
+              (proof, failure) -> {
+                if (failure != null) {
+                  warnings.warn("gave up a work connection: {}", Network.describe(failure));
+                  drop();
+                } else if (!closed) {
+                  opened.send(new NewWorkConn(link.runId(), proof, time));
+                  opened.listen(this);
+                }
+              });
+    }
+
+    @Override
+    public void onMessage(Message message) {
+      if (message instanceof StartWorkConn start && start.error().isEmpty()) {
+        idle.remove(this);
+        onUser.accept(start, requireNonNull(messenger).handOver());
+        return;
+      }
+      if (message instanceof StartWorkConn refusal) {
+        warnings.warn("StartWorkConn contains error: {}", refusal.error());
+      }
+      drop();
+    }
+
+    @Override
+    public void onEnd(@Nullable Throwable failure) {
+      drop();
+    }
+
+    void drop() {
+      idle.remove(this);
+      if (messenger != null) {
+        messenger.close();
+      }
+    }
+  }
+}
