@@ -11,12 +11,11 @@ import java.nio.channels.SelectionKey;
 import java.nio.channels.Selector;
 import java.time.Duration;
 import java.util.HashMap;
-import java.util.List;
 import java.util.Map;
 import java.util.SplittableRandom;
 
 /** Users who each keep a window of numbered datagrams on their way to the VM and back. */
-record Datagrams(int users, int window) implements Work {
+record Datagrams(int users, int window) implements ProxyLoad {
   private static final int SIZE = 512;
   private static final Duration LOST_AFTER = Duration.ofMillis(200);
 
@@ -26,22 +25,12 @@ record Datagrams(int users, int window) implements Work {
   }
 
   @Override
-  public List<Row> rows() {
-    return List.of(rate());
+  public Route launch(Frp frp, Entrant entrant) throws IOException, InterruptedException {
+    return frp.launchUdp(entrant.workspace(), entrant.vm().echoPort());
   }
 
   @Override
-  public Map<Row, Double> measure(Entrant entrant, Duration length)
-      throws IOException, InterruptedException {
-    if (!(entrant.contender() instanceof Frp frp) || !Fleet.takes(frp)) {
-      return Map.of();
-    }
-    Route route =
-        entrant.warm(this, () -> frp.launchUdp(entrant.workspace(), entrant.vm().echoPort()));
-    return Map.of(rate(), perSecond(route.port(), length));
-  }
-
-  double perSecond(int port, Duration length) throws IOException, InterruptedException {
+  public double perSecond(int port, Duration length) throws IOException, InterruptedException {
     long echoed = Crew.run(users, length.plus(Crew.GRACE), user -> play(port, user, length));
     return echoed * 1e9 / length.toNanos();
   }
@@ -64,7 +53,8 @@ record Datagrams(int users, int window) implements Work {
     }
   }
 
-  private Row rate() {
+  @Override
+  public Row rate() {
     return Row.more("UDP echoes, " + users + " users (per second)");
   }
 

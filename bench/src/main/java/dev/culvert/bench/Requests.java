@@ -4,33 +4,21 @@ import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.nio.channels.SocketChannel;
 import java.time.Duration;
-import java.util.List;
-import java.util.Map;
 
 /** Users who each make one request after another, on a connection that they keep alive. */
-record Requests(int users) implements Work {
+record Requests(int users) implements ProxyLoad {
   @Override
   public String name() {
     return "http";
   }
 
   @Override
-  public List<Row> rows() {
-    return List.of(rate());
+  public Route launch(Frp frp, Entrant entrant) throws IOException, InterruptedException {
+    return frp.launchHttp(entrant.workspace(), entrant.vm().webPort());
   }
 
   @Override
-  public Map<Row, Double> measure(Entrant entrant, Duration length)
-      throws IOException, InterruptedException {
-    if (!(entrant.contender() instanceof Frp frp) || !Fleet.takes(frp)) {
-      return Map.of();
-    }
-    Route route =
-        entrant.warm(this, () -> frp.launchHttp(entrant.workspace(), entrant.vm().webPort()));
-    return Map.of(rate(), perSecond(route.port(), length));
-  }
-
-  double perSecond(int port, Duration length) throws IOException, InterruptedException {
+  public double perSecond(int port, Duration length) throws IOException, InterruptedException {
     long answered = Crew.run(users, length.plus(Crew.GRACE), user -> browse(port, user, length));
     return answered * 1e9 / length.toNanos();
   }
@@ -49,7 +37,8 @@ record Requests(int users) implements Work {
     }
   }
 
-  private Row rate() {
+  @Override
+  public Row rate() {
     return Row.more("HTTP requests, " + users + " users (per second)");
   }
 }
