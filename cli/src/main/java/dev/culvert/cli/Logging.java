@@ -48,6 +48,9 @@ public final class Logging {
         .getLogger(Logger.ROOT_LOGGER_NAME)
         .setLevel(level.isGreaterOrEqual(Level.WARN) ? level : Level.WARN);
     context.getLogger("dev.culvert").setLevel(level);
+    // SSHD warns of each thing that a stranger gets wrong, with no bound.
+    context.getLogger("org.apache.sshd").setLevel(Level.OFF);
+    context.getLogger("dev.culvert.relay.ssh").setLevel(Level.OFF);
   }
 
   void apply(LogConfig config) {

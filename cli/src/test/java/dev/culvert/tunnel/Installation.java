@@ -68,6 +68,7 @@ final class Installation {
         """
             .formatted(port, admin.url(), folder.resolve(name));
     Relay relay = rig.own(new Relay(RelayConfig.parse(text + settings)));
+    relay.inherit(() -> {});
     relay.start();
     return relay;
   }

@@ -79,6 +79,11 @@ public final class Sshd implements AutoCloseable {
     return port;
   }
 
+  /** The settings with which ssh knows this server, and is let in. */
+  public Path clientConfig() {
+    return clientConfig;
+  }
+
   /** The command line that runs {@code command} on this server, reached at {@code viaPort}. */
   public List<String> ssh(int viaPort, String command) {
     return commandLine(ssh, viaPort, HOST, command);

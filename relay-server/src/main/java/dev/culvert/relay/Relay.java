@@ -8,6 +8,7 @@ import dev.culvert.proto.config.ChangedSettings;
 import dev.culvert.proto.config.ControlConfig;
 import dev.culvert.proto.config.RelayConfig;
 import dev.culvert.proto.control.ControlPlane;
+import dev.culvert.proto.control.Health;
 import dev.culvert.proto.control.RemoteControlPlane;
 import dev.culvert.proto.net.Network;
 import dev.culvert.proto.tls.Tls;
@@ -15,6 +16,7 @@ import dev.culvert.relay.control.Control;
 import dev.culvert.relay.gateway.Gateway;
 import dev.culvert.relay.handover.Handover;
 import dev.culvert.relay.handover.Listeners;
+import dev.culvert.relay.jump.JumpHost;
 import dev.culvert.relay.link.Links;
 import dev.culvert.relay.link.Observer;
 import dev.culvert.relay.login.BindPort;
@@ -70,6 +72,7 @@ public final class Relay implements AutoCloseable {
   private final BindPort bindPort;
   private final @Nullable VirtualHosts vhosts;
   private final Providers providers;
+  private final @Nullable JumpHost jump;
   private final @Nullable Control control;
   private final EventLoopGroup loops;
   private final @Nullable QuicPort quic;
@@ -100,12 +103,21 @@ public final class Relay implements AutoCloseable {
     vhosts = config.vhost().isOn() ? new VirtualHosts(config, proxyAddress) : null;
     links = new Links(config, new ProxyTypes(proxyAddress, ports, listeners, vhosts));
     providers = plane == null ? new Providers(config.auth().token()) : new Providers();
+    jump =
+        config.sshJumpHost().bindPort() == 0
+            ? null
+            : new JumpHost(config.sshJumpHost(), proxyAddress, dataDir, links, providers);
     tls = new RelayTls(config.transport().tls(), plane != null, config.quic().bindPort() != 0);
     bindPort = new BindPort(config, tls.server, providers, links);
     control =
         plane == null
             ? null
-            : new Control(plane, dataDir, providers, tls.certified ? tls::renew : null);
+            : new Control(
+                plane,
+                dataDir,
+                providers,
+                tls.certified ? tls::renew : null,
+                jump == null ? Health.JumpHost.NONE : jump.description());
     loops = Network.loops("relay", Runtime.getRuntime().availableProcessors());
     quic =
         config.quic().bindPort() == 0
@@ -161,6 +173,9 @@ public final class Relay implements AutoCloseable {
     }
     if (vhosts != null) {
       vhosts.listen(listeners, loops, bindPort);
+    }
+    if (jump != null) {
+      jump.listen(listeners, succeeds);
     }
     ServerBootstrap server = Network.server().group(loops).childHandler(bindPort);
     ChannelFuture bound = listeners.bind(server, address).awaitUninterruptibly();
@@ -268,6 +283,9 @@ public final class Relay implements AutoCloseable {
       if (gateway != null) {
         gateway.close();
       }
+      if (jump != null) {
+        jump.close();
+      }
       loops.shutdownGracefully(0, 5, SECONDS).awaitUninterruptibly();
       if (control != null) {
         control.close();
@@ -304,6 +322,9 @@ public final class Relay implements AutoCloseable {
     if (gateway != null) {
       gateway.stopAccepting();
     }
+    if (jump != null) {
+      jump.drain();
+    }
     listeners.closeUnclaimed();
     links.drain(cause);
     log.info("draining {} sessions, for at most {} s", sessions(), timeout.toSeconds());
@@ -315,7 +336,8 @@ public final class Relay implements AutoCloseable {
 
   private void checkDrained(long deadline) {
     long left = sessions();
-    boolean over = (left == 0 && links.isEmpty()) || System.nanoTime() - deadline >= 0;
+    boolean empty = left == 0 && links.isEmpty() && (jump == null || jump.isEmpty());
+    boolean over = empty || System.nanoTime() - deadline >= 0;
     if (over && drained.complete(null) && left > 0) {
       log.warn("the time to drain is up: cutting {} sessions", left);
     }

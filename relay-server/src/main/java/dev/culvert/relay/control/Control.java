@@ -1,6 +1,7 @@
 package dev.culvert.relay.control;
 
 import dev.culvert.proto.control.ControlPlane;
+import dev.culvert.proto.control.Health;
 import dev.culvert.proto.file.PrivateFiles;
 import dev.culvert.relay.provider.Providers;
 import java.io.IOException;
@@ -35,9 +36,20 @@ public final class Control implements AutoCloseable {
       Providers providers,
       Certificates.@Nullable Listener onIdentity)
       throws IOException {
+    this(plane, dataDir, providers, onIdentity, Health.JumpHost.NONE);
+  }
+
+  /** The same, for a relay that has {@code jumpHost} to report. */
+  public Control(
+      ControlPlane plane,
+      Path dataDir,
+      Providers providers,
+      Certificates.@Nullable Listener onIdentity,
+      Health.JumpHost jumpHost)
+      throws IOException {
     PrivateFiles.folder(dataDir);
     grants = new GrantFeed(plane, dataDir.resolve("grants.json"), providers);
-    health = new HealthReports(plane, providers);
+    health = new HealthReports(plane, providers, jumpHost);
     certificates =
         onIdentity == null
             ? null

@@ -21,13 +21,15 @@ final class HealthReports {
 
   private final ControlPlane plane;
   private final Providers providers;
+  private final Health.JumpHost jumpHost;
   private Map<Long, Health.ProviderState> toldProviders = Map.of();
   private Map<Long, Health.TunnelState> toldTunnels = Map.of();
   private boolean inStep;
   private long toldAt;
 
-  HealthReports(ControlPlane plane, Providers providers) {
+  HealthReports(ControlPlane plane, Providers providers, Health.JumpHost jumpHost) {
     this.plane = plane;
+    this.jumpHost = jumpHost;
     this.providers = providers;
   }
 
@@ -40,7 +42,8 @@ final class HealthReports {
             Version.CULVERT,
             !inStep,
             news(toldProviders, nowProviders, id -> new Health.ProviderState(id, 0, 0)),
-            news(toldTunnels, nowTunnels, id -> new Health.TunnelState(id, Health.OFFLINE)));
+            news(toldTunnels, nowTunnels, id -> new Health.TunnelState(id, Health.OFFLINE)),
+            jumpHost);
     if (inStep && health.tunnels().isEmpty() && System.nanoTime() - toldAt < LONGEST_SILENCE) {
       return;
     }

@@ -7,6 +7,7 @@ import dev.culvert.proto.log.ThrottledLog;
 import dev.culvert.proto.net.Network;
 import dev.culvert.relay.link.Links;
 import dev.culvert.relay.provider.Providers;
+import dev.culvert.relay.ssh.ForwardingServer;
 import io.netty.channel.EventLoopGroup;
 import java.io.IOException;
 import java.net.InetAddress;
@@ -48,7 +49,6 @@ public final class Gateway implements AutoCloseable {
   private static final Logger log = LoggerFactory.getLogger(Gateway.class);
   private static final AttributeKey<Guest> GUEST = new AttributeKey<>();
   private static final int MOST_STRANGERS = 256;
-  private static final long WINDOW = 512 * 1024;
 
   final Links links;
   final Providers providers;
@@ -85,7 +85,7 @@ public final class Gateway implements AutoCloseable {
     server.setSessionHeartbeat(HeartbeatType.IGNORE, Duration.ofSeconds(30));
     CoreModuleProperties.IDLE_TIMEOUT.set(server, Duration.ZERO);
     CoreModuleProperties.NIO2_READ_TIMEOUT.set(server, Duration.ZERO);
-    CoreModuleProperties.WINDOW_SIZE.set(server, WINDOW);
+    CoreModuleProperties.WINDOW_SIZE.set(server, ForwardingServer.WINDOW);
     CoreModuleProperties.TCP_NODELAY.set(server, true);
     CoreModuleProperties.SERVER_IDENTIFICATION.set(server, "Culvert");
   }

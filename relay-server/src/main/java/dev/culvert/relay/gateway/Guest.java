@@ -30,6 +30,7 @@ import dev.culvert.relay.link.Link;
 import dev.culvert.relay.link.Screen;
 import dev.culvert.relay.provider.Providers;
 import dev.culvert.relay.provider.Refusal;
+import dev.culvert.relay.ssh.ForwardedChannel;
 import io.netty.channel.EventLoop;
 import java.net.InetSocketAddress;
 import java.time.Duration;
@@ -323,7 +324,8 @@ final class Guest {
       public void onMessage(Message message) {
         if (message instanceof StartWorkConn start) {
           sessions++;
-          Connection service = ForwardedConnection.open(target, start, loop);
+          Connection service =
+              ForwardedChannel.open(target.service(), target.host(), target.port(), start, loop);
           Splice.Terms terms = new Splice.Terms(halfClose, link.budget(), List.of());
           new Splice(work.handOver(), service, terms, this).start();
         }

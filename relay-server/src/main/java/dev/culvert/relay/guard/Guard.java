@@ -24,6 +24,7 @@ public final class Guard {
   }
 
   private static final int MOST_RATES = 1 << 16;
+  private static final long JUMP_HOST = 0; // the id of no tunnel and no granted provider
   private static final Pass UNCOUNTED = () -> {};
 
   private final Tally<Source> sources =
@@ -48,11 +49,36 @@ public final class Guard {
     // The source comes first, so that its excess does not use up the provider's rate.
     long tunnel = account.tunnel().id();
     Source source = Source.of(tunnel == 0 ? -provider.id() : tunnel, address);
+    String excess = take(source, config);
+    return excess == null
+        ? admitToProvider(account, user, () -> sources.release(source))
+        : refuse(account, user, excess);
+  }
+
+  /**
+   * For a connection to the jump host, which has yet to name a tunnel: it counts against its source
+   * as if that port were one. Null if it is refused, which has then been logged.
+   */
+  public @Nullable Pass admitToJumpHost(GuardConfig config, InetSocketAddress user) {
+    if (user.getAddress().isLoopbackAddress()) {
+      return UNCOUNTED;
+    }
+    Source source = Source.of(JUMP_HOST, user.getAddress());
+    String excess = take(source, config);
+    if (excess != null) {
+      refusals.warn("the jump host refused user [{}]: {}", Network.text(user), excess);
+      return null;
+    }
+    return () -> sources.release(source);
+  }
+
+  /** Counts a connection of {@code source}, or else returns why not. */
+  private @Nullable String take(Source source, GuardConfig config) {
     return switch (sources.take(
         source, config.sourceConnections(), config.sourceConnectionsPerMinute())) {
-      case TAKEN -> admitToProvider(account, user, () -> sources.release(source));
-      case TOO_MANY -> refuse(account, user, "its address is at guard.sourceConnections");
-      case TOO_FAST -> refuse(account, user, "its address is at guard.sourceConnectionsPerMinute");
+      case TAKEN -> null;
+      case TOO_MANY -> "its address is at guard.sourceConnections";
+      case TOO_FAST -> "its address is at guard.sourceConnectionsPerMinute";
     };
   }
 

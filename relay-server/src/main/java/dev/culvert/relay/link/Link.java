@@ -122,6 +122,10 @@ public final class Link {
     return links.config;
   }
 
+  public OpenTunnels openTunnels() {
+    return links.openTunnels;
+  }
+
   public Budget budget() {
     return budget;
   }
@@ -190,8 +194,14 @@ public final class Link {
     if (pass == null) {
       user.abort();
     } else {
-      doorway.enter(proxy, account, user, ends, pass);
+      serve(proxy, account, user, ends, pass);
     }
+  }
+
+  /** The same, for a user who has had its answer from {@link #admit}. */
+  public void serve(
+      NewProxy proxy, Account account, Connection user, Endpoints ends, Guard.Pass pass) {
+    doorway.enter(proxy, account, user, ends, pass);
   }
 
   /**

@@ -33,6 +33,7 @@ public final class Links {
   record Name(Provider provider, List<String> parts) {}
 
   public final Screen screen = new Screen();
+  public final OpenTunnels openTunnels = new OpenTunnels();
 
   volatile RelayConfig config;
   volatile @Nullable Drain drain;

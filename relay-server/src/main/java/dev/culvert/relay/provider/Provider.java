@@ -5,6 +5,7 @@ import dev.culvert.proto.config.Secret;
 import dev.culvert.proto.control.Grant;
 import dev.culvert.proto.net.Throttle;
 import dev.culvert.proto.wire.Message;
+import java.util.ArrayList;
 import java.util.Collection;
 import java.util.Comparator;
 import java.util.HashMap;
@@ -25,6 +26,9 @@ public final class Provider {
     void onGrantChanged();
   }
 
+  private static final Comparator<Account> OLDEST_FIRST =
+      Comparator.comparingLong(account -> account.tunnel().id());
+
   private final long id;
   private final String name;
   private final Ledger ledger;
@@ -39,6 +43,7 @@ public final class Provider {
   private volatile List<Key> keys = List.of();
   private volatile Map<Integer, Account> byPort = Map.of();
   private volatile Map<String, Account> byName = Map.of();
+  private volatile Map<String, List<Account>> byVm = Map.of();
   private Map<String, Account> domains = Map.of();
 
   Provider(Grant grant, Ledger ledger, boolean confined) {
@@ -98,6 +103,11 @@ public final class Provider {
   /** The account of a canonical domain, or null if the provider may not claim it. */
   public @Nullable Account accountNamed(String domain) {
     return confined ? byName.get(domain) : anyAccount;
+  }
+
+  /** The tunnels of the VM with that label or canonical hostname. Its ssh tunnel is the first. */
+  public List<Account> tunnelsOf(String vm) {
+    return byVm.getOrDefault(vm, List.of());
   }
 
   public Collection<Account> tunnels() {
@@ -185,12 +195,18 @@ public final class Provider {
         });
     domains = granted;
     Map<String, Account> names = new HashMap<>(granted);
-    // A VM's services share its hostname, which counts against the oldest of their tunnels.
-    byPort.values().stream()
-        .filter(account -> !account.tunnel().hostname().isEmpty())
-        .sorted(Comparator.comparingLong(account -> account.tunnel().id()))
-        .forEach(
-            account -> names.putIfAbsent(Grant.canonical(account.tunnel().hostname()), account));
+    Map<String, List<Account>> vms = new HashMap<>();
+    for (Account account : byPort.values().stream().sorted(OLDEST_FIRST).toList()) {
+      String hostname = Grant.canonical(account.tunnel().hostname());
+      // A VM's services share its hostname, which counts against the oldest of their tunnels.
+      names.putIfAbsent(hostname, account);
+      for (String name : List.of(hostname, account.tunnel().label())) {
+        vms.computeIfAbsent(name, absent -> new ArrayList<>()).add(account);
+      }
+    }
+    names.remove("");
+    vms.remove("");
+    byVm = vms;
     byName = names;
   }
 }

@@ -83,7 +83,12 @@ public final class TcpProxies implements ProxyType {
             opener.link(),
             port -> listeners.bind(listener, new InetSocketAddress(address, port)))
         .whenComplete((lease, failure) -> note(opener.account(), failure))
-        .thenApply(lease -> new Port(lease, opener.account()));
+        .thenApply(
+            lease ->
+                new Port(
+                    lease,
+                    opener.account(),
+                    opener.link().openTunnels().add(opener.account(), next)));
   }
 
   private static void accept(Channel user, Groups.@Nullable Member member) {
@@ -109,8 +114,9 @@ public final class TcpProxies implements ProxyType {
     }
   }
 
-  private record Port(PublicPorts.Lease lease, Account account) {
+  private record Port(PublicPorts.Lease lease, Account account, Runnable unlist) {
     CompletableFuture<Void> close() {
+      unlist.run();
       account.state(Health.OFFLINE);
       return lease.close();
     }

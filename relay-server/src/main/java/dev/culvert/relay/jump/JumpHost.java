@@ -1,0 +1,185 @@
+package dev.culvert.relay.jump;
+
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import dev.culvert.proto.config.JumpConfig;
+import dev.culvert.proto.control.Health;
+import dev.culvert.proto.file.PrivateFiles;
+import dev.culvert.proto.net.Descriptors;
+import dev.culvert.proto.net.Endpoints;
+import dev.culvert.proto.net.Network;
+import dev.culvert.proto.net.Overload;
+import dev.culvert.proto.net.SocketConnection;
+import dev.culvert.relay.guard.Guard;
+import dev.culvert.relay.handover.Listeners;
+import dev.culvert.relay.link.Links;
+import dev.culvert.relay.provider.Providers;
+import dev.culvert.relay.ssh.ForwardingServer;
+import dev.culvert.relay.ssh.HostKeys;
+import io.netty.bootstrap.ServerBootstrap;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelInitializer;
+import io.netty.channel.EventLoopGroup;
+import java.io.IOException;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.nio.file.Path;
+import java.security.KeyPair;
+import java.time.Duration;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import org.apache.sshd.common.config.keys.KeyUtils;
+import org.apache.sshd.common.config.keys.PublicKeyEntry;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * The port at which users ask for tunnels by name. All its SSH is spoken on one loop of its own, so
+ * a crowd of handshakes takes at most one core, and delays no link.
+ */
+public final class JumpHost implements AutoCloseable {
+  private static final Logger log = LoggerFactory.getLogger(JumpHost.class);
+  private static final Duration USER_KEEPALIVE = Duration.ofSeconds(60);
+  private static final int MOST_IDLE = Math.min(1024, Descriptors.LIMIT / 4);
+
+  final Directory directory;
+
+  private final InetSocketAddress address;
+  private final KeyPair hostKey;
+  private final Links links;
+  private final Guard guard = new Guard();
+  private final EventLoopGroup loops;
+  private final ForwardingServer server;
+  private final Set<JumpUser> users = ConcurrentHashMap.newKeySet();
+
+  /** Those with no session, the longest so first. */
+  private final Set<JumpUser> idle = new LinkedHashSet<>();
+
+  private volatile @Nullable Channel listener;
+  private volatile boolean draining;
+
+  /**
+   * Reads the host key, or makes one in {@code dataDir}. Nothing listens until {@link #listen}.
+   *
+   * @param host where users connect
+   */
+  public JumpHost(
+      JumpConfig config, InetAddress host, Path dataDir, Links links, Providers providers)
+      throws IOException {
+    if (!providers.areGranted()) {
+      throw new IOException(
+          "sshJumpHost needs a control API, which names the tunnels: set control.url, or run 'culvert up'");
+    }
+    this.links = links;
+    address = new InetSocketAddress(host, config.bindPort());
+    hostKey = hostKeys(config, dataDir).iterator().next();
+    directory = new Directory(providers, links.openTunnels);
+    loops = Network.loops("jump", 1);
+    server = new ForwardingServer(hostKey, loops.next());
+  }
+
+  /** What the control API tells users of it. */
+  public Health.JumpHost description() {
+    return new Health.JumpHost(address.getPort(), PublicKeyEntry.toString(hostKey.getPublic()));
+  }
+
+  /** {@code afterHandover} if the clients have yet to come over from the old process. */
+  public void listen(Listeners listeners, boolean afterHandover) throws IOException {
+    if (afterHandover) {
+      directory.expectTunnelsWithin(links.config().userConnTimeout());
+    }
+    ServerBootstrap port =
+        Network.server()
+            .group(loops)
+            .handler(Overload.OF_USERS)
+            .childHandler(
+                new ChannelInitializer<>() {
+                  @Override
+                  protected void initChannel(Channel user) {
+                    Network.tune(user);
+                    Network.keepAlive(user, USER_KEEPALIVE);
+                    Endpoints.learn(
+                        user,
+                        links.config().guard().trustedBalancers(),
+                        ends -> accept(user, ends));
+                  }
+                });
+    ChannelFuture bound = listeners.bind(port, address).awaitUninterruptibly();
+    if (!bound.isSuccess()) {
+      throw new IOException(
+          "sshJumpHost cannot listen on %s: %s"
+              .formatted(Network.text(address), Network.describe(bound.cause())),
+          bound.cause());
+    }
+    listener = bound.channel();
+    log.info(
+        "jump host listen on {}, with the host key {}",
+        Network.text(address),
+        KeyUtils.getFingerPrint(hostKey.getPublic()));
+  }
+
+  /** Takes no more connections, and ends each once it has no session. */
+  public void drain() {
+    draining = true;
+    Channel open = listener;
+    if (open != null && open.isOpen()) {
+      open.close().awaitUninterruptibly();
+    }
+    loops.execute(() -> List.copyOf(idle).forEach(JumpUser::hangUp));
+  }
+
+  /** Whether every user has gone. One outlasts its session while it takes the last bytes. */
+  public boolean isEmpty() {
+    return users.isEmpty();
+  }
+
+  @Override
+  public void close() {
+    loops.submit(() -> users.forEach(JumpUser::hangUp)).awaitUninterruptibly();
+    loops.shutdownGracefully(0, 5, SECONDS).awaitUninterruptibly();
+  }
+
+  /**
+   * When too many are idle the oldest goes, so a crowd that only holds sockets keeps nobody out.
+   */
+  void onIdle(JumpUser user) {
+    idle.add(user);
+    if (draining) {
+      user.hangUp();
+    } else if (idle.size() > MOST_IDLE) {
+      idle.iterator().next().hangUp();
+    }
+  }
+
+  void onBusy(JumpUser user) {
+    idle.remove(user);
+  }
+
+  void onGone(JumpUser user) {
+    idle.remove(user);
+    users.remove(user);
+  }
+
+  private void accept(Channel socket, Endpoints ends) {
+    Guard.Pass pass = guard.admitToJumpHost(links.config().guard(), ends.from());
+    if (pass == null) {
+      socket.close();
+      return;
+    }
+    JumpUser user = new JumpUser(this, socket.eventLoop(), ends, pass);
+    users.add(user);
+    user.start(server, new SocketConnection(socket));
+  }
+
+  private static Iterable<KeyPair> hostKeys(JumpConfig config, Path dataDir) throws IOException {
+    if (config.privateKeyFile() != null) {
+      return HostKeys.read("sshJumpHost.privateKeyFile", config.privateKeyFile());
+    }
+    PrivateFiles.folder(dataDir);
+    return HostKeys.keep("the jump host's key", dataDir.resolve("jump_host_key"));
+  }
+}

@@ -1,0 +1,193 @@
+package dev.culvert.relay.ssh;
+
+import dev.culvert.proto.net.Connection;
+import dev.culvert.proto.net.Ending;
+import dev.culvert.proto.net.Network;
+import dev.culvert.proto.net.Watchdog;
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.ByteBufUtil;
+import io.netty.buffer.Unpooled;
+import io.netty.channel.EventLoop;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.Arrays;
+import java.util.concurrent.Callable;
+import org.apache.sshd.common.channel.Channel;
+import org.apache.sshd.common.io.IoOutputStream;
+import org.apache.sshd.common.util.buffer.Buffer;
+import org.apache.sshd.common.util.buffer.ByteArrayBuffer;
+import org.apache.sshd.common.util.threads.ThreadUtils;
+import org.jspecify.annotations.Nullable;
+
+/** An SSH channel as a connection. SSH's windows carry the backpressure. */
+final class ChannelConnection extends Connection {
+  private static final int MOST_UNSENT = 64 * 1024;
+
+  /** For a slow peer to take what is still queued, and then again for it to answer our close. */
+  static final Duration CLOSE_DEADLINE = Duration.ofMinutes(5);
+
+  /** The channel, which tells its connection of what arrives. */
+  interface Source extends Channel {
+    IoOutputStream output();
+
+    @Nullable Object endOutput() throws IOException;
+  }
+
+  private final EventLoop loop;
+  private final Source channel;
+  private final Watchdog flushing;
+  private final Watchdog closing;
+  private ByteArrayBuffer waiting = new ByteArrayBuffer();
+  private int sending;
+  private int uncredited;
+  private boolean open;
+  private boolean finishing;
+  private boolean finished;
+
+  ChannelConnection(Source channel, EventLoop loop) {
+    this.loop = loop;
+    this.channel = channel;
+    flushing = new Watchdog(loop, CLOSE_DEADLINE, this::doAbort);
+    closing = new Watchdog(loop, CLOSE_DEADLINE, () -> channel.close(true));
+    channel.addCloseFutureListener(closed -> later(() -> fail("the SSH channel has closed")));
+  }
+
+  @Override
+  public EventLoop loop() {
+    return loop;
+  }
+
+  @Override
+  public void write(ByteBuf data) {
+    if (!finishing) {
+      waiting.putRawBytes(ByteBufUtil.getBytes(data));
+    }
+    data.release();
+  }
+
+  @Override
+  public void flush() {
+    if (!open || sending > 0) {
+      return;
+    }
+    if (waiting.available() > 0) {
+      Buffer batch = waiting;
+      waiting = new ByteArrayBuffer();
+      sending = batch.available();
+      call(() -> channel.output().writeBuffer(batch).addListener(done -> later(this::onSent)));
+    } else if (isClosed()) {
+      doAbort();
+    } else if (finishing && !finished) {
+      finished = true;
+      call(channel::endOutput);
+    }
+  }
+
+  @Override
+  public boolean writable() {
+    return unsent() < MOST_UNSENT;
+  }
+
+  @Override
+  public void finish() {
+    finishing = true;
+    flush();
+  }
+
+  @Override
+  public int unsent() {
+    return sending + waiting.available();
+  }
+
+  @Override
+  public int mayHold() {
+    return (int) channel.getLocalWindow().getMaxSize();
+  }
+
+  @Override
+  protected void doClose() {
+    if (channel.isOpen()) {
+      flushing.start();
+      finish();
+    }
+  }
+
+  /** An immediate close would not tell the peer. */
+  @Override
+  protected void doAbort() {
+    open = false;
+    finishing = true;
+    flushing.stop();
+    if (channel.isOpen()) {
+      closing.start();
+      call(() -> channel.close(false));
+    }
+  }
+
+  @Override
+  protected void demandChanged() {
+    int consumed = uncredited - held();
+    if (consumed > 0 && channel.isOpen()) {
+      uncredited -= consumed;
+      call(
+          () -> {
+            channel.getLocalWindow().release(consumed);
+            return consumed;
+          });
+    }
+  }
+
+  /** Both ends have agreed to the channel, so what was written can go. */
+  void onOpen() {
+    open = true;
+    flush();
+  }
+
+  /** From any thread. */
+  void onData(byte[] data, int offset, int length) {
+    byte[] bytes = Arrays.copyOfRange(data, offset, offset + length);
+    later(() -> onBytes(bytes));
+  }
+
+  /** From any thread. */
+  void onEof() {
+    later(() -> ended(null));
+  }
+
+  void fail(String reason) {
+    open = false;
+    flushing.stop();
+    closing.stop();
+    channel.close(true);
+    ended(new Ending(reason));
+  }
+
+  /** SSHD blocks other threads than its own while it changes keys, and a loop must not wait. */
+  void call(Callable<?> action) {
+    try {
+      ThreadUtils.runAsInternal(action);
+    } catch (Exception e) {
+      later(() -> fail(Network.describe(e)));
+    }
+  }
+
+  void later(Runnable task) {
+    if (!loop.isShuttingDown()) {
+      loop.execute(task);
+    }
+  }
+
+  private void onSent() {
+    sending = 0;
+    flush();
+    if (writable()) {
+      becameWritable();
+    }
+  }
+
+  private void onBytes(byte[] bytes) {
+    uncredited += bytes.length;
+    received(Unpooled.wrappedBuffer(bytes));
+    readComplete();
+  }
+}
