@@ -24,6 +24,7 @@ public final class RelayRunner {
       Lifetime lifetime,
       Supplier<Loaded<RelayConfig>> settings) {
     lifetime.onHangUp(() -> reload(relay, web, settings));
+    PidFile.write();
     lifetime.awaitDrained(relay.drained(), relay::drain);
   }
 

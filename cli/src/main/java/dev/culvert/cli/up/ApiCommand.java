@@ -7,6 +7,7 @@ import dev.culvert.api.Settings;
 import dev.culvert.cli.DataFolder;
 import dev.culvert.cli.Lifetime;
 import dev.culvert.cli.Logging;
+import dev.culvert.cli.PidFile;
 import dev.culvert.proto.config.LogConfig;
 import java.io.IOException;
 import java.io.PrintWriter;
@@ -71,6 +72,7 @@ public final class ApiCommand implements Callable<Integer> {
       out.println("  " + options.managing("relay add NAME ADDRESS") + "\n");
       lifetime.onHangUp(
           () -> log.warn("SIGHUP: the control API needs a restart to take new settings"));
+      PidFile.write();
       lifetime.await();
     }
     return 0;
