@@ -1,9 +1,14 @@
-# `culvert connector enable KIND --compose` starts these, with the credentials in its .env file.
+# `docker compose up -d` starts Culvert on PostgreSQL, behind Caddy, with the settings in .env:
+# see docs/install.md.
+#
+# `culvert connector enable KIND --compose` starts one connector's profile alone, with a .env file of
+# its own. So no variable is required here: each program refuses to start without those it needs.
 name: culvert
 
-x-connector: &connector
+x-on-host: &on-host
   restart: unless-stopped
-  # So that http://localhost:3000 means this host, as it does for a connector run as a process.
+  # So that the relay sees its users' addresses and has its 10,000 ports with no proxy for each, and
+  # so that http://localhost:3000 means this host, as it does for a connector run as a process.
   network_mode: host
   read_only: true
   cap_drop: [ALL]
@@ -12,8 +17,68 @@ x-connector: &connector
     driver: local
 
 services:
+  culvert:
+    <<: *on-host
+    # Built from a checkout. No registry has this image.
+    build: ../..
+    image: culvert
+    pull_policy: never
+    command: [up, "--public-host=${CULVERT_DOMAIN:-}", --api-tls-port=off]
+    # The control API's other settings go here too: see docs/api.md.
+    environment:
+      DATABASE_URL: postgres://culvert:${POSTGRES_PASSWORD:-}@127.0.0.1:15432/culvert
+      CULVERT_ADMIN_TOKEN: ${CULVERT_ADMIN_TOKEN:-}
+      CULVERT_MASTER_KEY: ${CULVERT_MASTER_KEY:-}
+      JWT_SECRET: ${JWT_SECRET:-}
+      API_BASE_URL: https://${CULVERT_DOMAIN:-}
+      TRUSTED_PROXIES: 127.0.0.1
+      # For `docker compose exec culvert culvert provider add NAME`.
+      CULVERT_API: http://127.0.0.1:8080
+      CULVERT_TOKEN: ${CULVERT_ADMIN_TOKEN:-}
+    volumes: ["culvert:/var/lib/culvert"]
+    tmpfs: [/tmp]
+    ulimits:
+      nofile: 524288
+    # Longer than drain.timeout.
+    stop_grace_period: 45s
+    depends_on:
+      postgres:
+        condition: service_healthy
+    healthcheck:
+      test: [CMD, curl, --fail, --silent, "http://127.0.0.1:8080/readyz"]
+      interval: 10s
+      timeout: 3s
+      start_period: 60s
+
+  postgres:
+    image: postgres:17
+    restart: unless-stopped
+    ports: ["127.0.0.1:15432:5432"]
+    environment:
+      POSTGRES_USER: culvert
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:-}
+    volumes: ["postgres:/var/lib/postgresql/data"]
+    security_opt: ["no-new-privileges:true"]
+    logging:
+      driver: local
+    healthcheck:
+      # Over TCP, which the server that makes the database at the first start does not answer.
+      test: [CMD, pg_isready, --host=127.0.0.1, --username=culvert]
+      interval: 2s
+      timeout: 3s
+      retries: 30
+
+  caddy:
+    <<: *on-host
+    image: caddy:2
+    cap_add: [NET_BIND_SERVICE]
+    environment:
+      CULVERT_DOMAIN: ${CULVERT_DOMAIN:-}
+    volumes: ["./Caddyfile:/etc/caddy/Caddyfile:ro", "caddy:/data"]
+    tmpfs: [/config]
+
   cloudflared:
-    <<: *connector
+    <<: *on-host
     profiles: [cloudflare-tunnel]
     image: cloudflare/cloudflared:2026.8.2
     # On loopback, since this port also serves /config and /debug.
@@ -28,7 +93,7 @@ services:
       retries: 2
 
   newt:
-    <<: *connector
+    <<: *on-host
     profiles: [pangolin-tunnel]
     image: fosrl/newt:1.15.0
     # Neither a stale health file nor newt's copy of its secret outlives a restart.
@@ -44,3 +109,8 @@ services:
       interval: 5s
       timeout: 3s
       retries: 2
+
+volumes:
+  culvert:
+  postgres:
+  caddy:
