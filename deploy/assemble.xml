@@ -4,6 +4,7 @@
   <property name="home" location="${project.build.directory}/culvert"/>
   <!-- ./culvert builds again when this file is missing or older than the sources. -->
   <property name="stamp" location="${project.build.directory}/culvert.built"/>
+  <property name="extras" location="${project.build.directory}/extras"/>
 
   <!-- The JVM verifies a signed jar at every start, and keeps its classes out of the archives. -->
   <macrodef name="unsign">
@@ -16,6 +17,19 @@
           <attribute name="Multi-Release" value="true"/>
         </manifest>
       </jar>
+    </sequential>
+  </macrodef>
+
+  <macrodef name="completion">
+    <attribute name="shell"/>
+    <attribute name="file"/>
+    <sequential>
+      <mkdir dir="${extras}/completion"/>
+      <exec executable="${home}/bin/culvert" output="${extras}/completion/@{file}" logError="true"
+            failonerror="true">
+        <env key="JAVA_HOME" value="${java.home}"/>
+        <arg line="completion @{shell}"/>
+      </exec>
     </sequential>
   </macrodef>
 
@@ -34,6 +48,7 @@
     <chmod file="${home}/bin/culvert" perm="755"/>
     <symlink link="${home}/bin/culvert-frps" resource="culvert"/>
     <symlink link="${home}/bin/culvert-frpc" resource="culvert"/>
+    <symlink link="${home}/bin/culvert-rehearse" resource="culvert"/>
   </target>
 
   <target name="lib">
@@ -68,6 +83,11 @@
       <patternset includes="META-INF/native/*.so META-INF/license/* META-INF/*.txt"/>
       <flattenmapper/>
     </unzip>
+    <unzip src="${org.xerial:sqlite-jdbc:jar}" dest="${home}/lib/api/native">
+      <patternset includes="org/sqlite/native/Linux/x86_64/*.so org/sqlite/native/Linux/aarch64/*.so"/>
+      <cutdirsmapper dirs="4"/>
+    </unzip>
+    <jar destfile="${home}/lib/tools/rehearsal.jar" basedir="${project.build.outputDirectory}"/>
   </target>
 
   <target name="examples">
@@ -77,16 +97,54 @@
   </target>
 
   <target name="compose">
-    <copy file="compose/compose.yaml" todir="${home}/compose"/>
+    <copy todir="${home}/compose">
+      <fileset dir="compose" includes="compose.yaml Caddyfile"/>
+    </copy>
   </target>
 
   <!-- Without archives Culvert only starts more slowly, so the build goes on if this fails. -->
   <target name="archives">
-    <exec executable="${java.home}/bin/java">
-      <arg value="-cp"/>
-      <arg file="${project.build.outputDirectory}"/>
-      <arg value="dev.culvert.deploy.Rehearsal"/>
-      <arg file="${home}"/>
+    <exec executable="${home}/bin/culvert-rehearse">
+      <env key="JAVA_HOME" value="${java.home}"/>
     </exec>
+  </target>
+
+  <!-- What the packages carry beside the distribution. -->
+  <target name="extras">
+    <delete dir="${extras}"/>
+    <completion shell="bash" file="culvert"/>
+    <completion shell="zsh" file="_culvert"/>
+    <copy todir="${extras}">
+      <fileset dir=".." includes="README.md docs/**"/>
+    </copy>
+  </target>
+
+  <!-- The files of the .deb. Its links, modes and /etc are in pom.xml. -->
+  <target name="deb" depends="extras">
+    <property name="usr" location="${project.build.directory}/deb/usr"/>
+    <delete dir="${usr}"/>
+    <copy todir="${usr}/lib/culvert">
+      <fileset dir="${home}" includes="bin/culvert lib/** compose/**" excludes="lib/cds/**"/>
+    </copy>
+    <copy file="src/main/sh/culvert-unit" todir="${usr}/lib/culvert/bin"/>
+    <loadfile property="unit.common" srcFile="systemd/common.conf"/>
+    <copy todir="${usr}/lib/systemd/system">
+      <fileset dir="systemd" includes="*.service"/>
+      <filterchain>
+        <replacetokens>
+          <token key="COMMON" value="${unit.common}"/>
+        </replacetokens>
+      </filterchain>
+    </copy>
+    <copy file="${extras}/completion/culvert" todir="${usr}/share/bash-completion/completions"/>
+    <copy file="${extras}/completion/_culvert" todir="${usr}/share/zsh/vendor-completions"/>
+    <copy file="deb/lintian-overrides" tofile="${usr}/share/lintian/overrides/culvert"/>
+    <copy todir="${usr}/share/culvert">
+      <fileset dir="." includes="monitoring/** examples/**" excludes="**/*-test.yml"/>
+    </copy>
+    <copy todir="${usr}/share/doc/culvert">
+      <fileset dir="${extras}" excludes="completion/**"/>
+      <fileset file="deb/copyright"/>
+    </copy>
   </target>
 </project>

@@ -9,6 +9,7 @@ import java.io.IOException;
 import java.net.InetAddress;
 import java.net.ServerSocket;
 import java.net.Socket;
+import java.nio.file.AccessDeniedException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.UUID;
@@ -17,7 +18,8 @@ import java.util.concurrent.CompletableFuture;
 /**
  * Makes a distribution's class-data-sharing archives, {@code lib/cds/<subcommand>-<Java
  * version>.jsa}. It carries one session through a relay and a client on loopback, and each JVM
- * saves the classes that it has used as it exits.
+ * saves the classes that it has used as it exits. An archive fits one folder and one build of Java,
+ * so no package carries any: this runs where Culvert is installed.
  */
 final class Rehearsal {
   private static final InetAddress LOOPBACK = InetAddress.getLoopbackAddress();
@@ -26,13 +28,25 @@ final class Rehearsal {
   private Rehearsal() {}
 
   /** Takes the distribution's folder. */
-  public static void main(String[] args) throws IOException {
-    Path home = Path.of(args[0]);
+  public static void main(String[] args) {
+    try {
+      rehearse(Path.of(args[0]));
+    } catch (IOException e) {
+      String reason = e instanceof AccessDeniedException ? "cannot write " : "";
+      System.err.println(
+          "culvert: without archives it will start more slowly: " + reason + e.getMessage());
+      System.exit(1);
+    }
+  }
+
+  private static void rehearse(Path home) throws IOException {
     try (ServerSocket vm = new ServerSocket(0, 1, LOOPBACK)) {
       String shared =
           """
-          auth.token = "%s"
+          auth.token = "%1$s"
           webServer.addr = "127.0.0.1"
+          webServer.user = "rehearsal"
+          webServer.password = "%1$s"
           """
               .formatted(UUID.randomUUID());
       int bindPort = freePort();
@@ -100,7 +114,7 @@ final class Rehearsal {
 
     End(Path home, String subcommand, String settings) throws IOException {
       Path folder = Files.createDirectories(home.resolve("lib/cds"));
-      config = Files.writeString(Files.createTempFile("culvert", ".toml"), settings);
+      config = Files.writeString(Files.createTempFile(folder, subcommand, ".toml"), settings);
       draft = folder.resolve(subcommand + ".draft");
       archive = folder.resolve(subcommand + "-" + Runtime.version().feature() + ".jsa");
       Files.deleteIfExists(archive);

@@ -1,4 +1,4 @@
-/** What the build runs to finish the distribution. None of it is shipped. */
+/** What finishes a distribution, in the build and again where it is installed. */
 @NullMarked
 package dev.culvert.deploy;
 

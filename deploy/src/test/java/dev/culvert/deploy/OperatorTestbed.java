@@ -38,6 +38,10 @@ abstract class OperatorTestbed extends Testbed {
 
   /** Runs a line as if it were typed, with {@code culvert} on the path. */
   Program type(String line) {
+    return start(shell(), "-c", line);
+  }
+
+  ProcessBuilder shell() {
     ProcessBuilder shell = Peer.isolated(Path.of("/bin/sh"));
     shell.environment().put("PATH", Peer.DISTRIBUTION.resolve("bin") + ":/usr/bin:/bin");
     shell.environment().put("HOME", folder.toString());
@@ -46,7 +50,7 @@ abstract class OperatorTestbed extends Testbed {
         .environment()
         .put("CULVERT_JAVA_OPTS", "-XX:TieredStopAtLevel=1 -Djava.io.tmpdir=" + folder);
     shell.environment().putAll(env);
-    return start(shell, "-c", line);
+    return shell;
   }
 
   /** The process is the JVM itself, so signals reach it. */
