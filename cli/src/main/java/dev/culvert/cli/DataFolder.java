@@ -14,6 +14,7 @@ import java.nio.file.FileSystemException;
 import java.nio.file.Files;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
@@ -87,6 +88,14 @@ public record DataFolder(Path path) {
   /** Whether this is the folder of the package's services. */
   public boolean isPackaged() {
     return equals(PACKAGED);
+  }
+
+  /** The files in which its API may find variables. An earlier one wins, and any may be absent. */
+  public List<Path> settingsFiles() {
+    return isPackaged()
+        ? List.of(
+            Path.of("/etc/culvert/up.env"), Path.of("/etc/culvert/api.env"), path.resolve(".env"))
+        : List.of(Path.of(".env"));
   }
 
   /** Makes the folder, and holds it until the result is closed. Null if another process does. */

@@ -16,7 +16,7 @@ import picocli.CommandLine.Option;
 /**
  * The flags with which a client follows its provider's tunnels. They make a {@code tunnel} table.
  */
-final class FollowOptions {
+public final class FollowOptions {
   @Option(
       names = "--api",
       paramLabel = "URL",
@@ -51,18 +51,25 @@ final class FollowOptions {
       throw new Failure("to follow a provider's tunnels, give both --api and --token-file");
     }
     RelayAddress relay = new RelayFinder(api, Credential.read(tokenFile), cacheDir()).find();
-    Map<String, Object> tunnel = new LinkedHashMap<>();
-    tunnel.put("relay_server", relay.host());
-    tunnel.put("relay_port", relay.port());
+    Map<String, Object> tunnel = table(relay, host, allowedNetworks);
     tunnel.put("token_file", tokenFile.toString());
-    tunnel.put("host", requireNonNullElse(host, ""));
-    if (allowedNetworks != null) {
-      tunnel.put("allowed_networks", allowedNetworks);
-    }
     ClientRunner.runFollowing(
         Lifetime.ofProcess(),
         tokenFile,
         strict -> options.loader().client(SettingFlags.SOURCE, Map.of("tunnel", tunnel)));
+  }
+
+  /** All of the table but the token, which the caller adds. */
+  public static Map<String, Object> table(
+      RelayAddress relay, @Nullable String host, @Nullable List<String> allowedNetworks) {
+    Map<String, Object> tunnel = new LinkedHashMap<>();
+    tunnel.put("relay_server", relay.host());
+    tunnel.put("relay_port", relay.port());
+    tunnel.put("host", requireNonNullElse(host, ""));
+    if (allowedNetworks != null) {
+      tunnel.put("allowed_networks", allowedNetworks);
+    }
+    return tunnel;
   }
 
   /** systemd's, or else the user's. */

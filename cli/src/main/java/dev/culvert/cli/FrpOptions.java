@@ -8,12 +8,13 @@ import dev.culvert.proto.config.TokenSource;
 import java.io.PrintWriter;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.Map;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.ScopeType;
 
 /** The flags that frps and frpc share, which may stand before or after a subcommand. */
-final class FrpOptions {
+public final class FrpOptions {
   @Option(
       names = {"-c", "--config"},
       paramLabel = "FILE",
@@ -50,14 +51,14 @@ final class FrpOptions {
       description = "Show this help.")
   boolean help;
 
-  FrpOptions() {}
+  public FrpOptions() {}
 
   FrpOptions(Path file) {
     this.file = file;
   }
 
   /** The file that {@code -c} names, if it names one. */
-  @Nullable Path file() {
+  public @Nullable Path file() {
     return file == null || file.toString().isEmpty() ? null : file;
   }
 
@@ -70,11 +71,19 @@ final class FrpOptions {
   }
 
   ConfigLoader loader(boolean strictly) {
+    return loader(System.getenv(), strictly);
+  }
+
+  public ConfigLoader loader(Map<String, String> env) {
+    return loader(env, strict());
+  }
+
+  private ConfigLoader loader(Map<String, String> env, boolean strictly) {
     List<String> unsafe = requireNonNullElse(allowUnsafe, List.of());
     if (!unsafe.stream().allMatch(TokenSource.UNSAFE_FEATURE::equals)) {
       throw new Failure("--allow-unsafe knows only " + TokenSource.UNSAFE_FEATURE);
     }
-    return new ConfigLoader(System.getenv(), strictly, !unsafe.isEmpty());
+    return new ConfigLoader(env, strictly, !unsafe.isEmpty());
   }
 
   /** Prints what frp's {@code verify} does for a file that loads. */

@@ -4,6 +4,7 @@ import dev.culvert.cli.agent.AgentCommand;
 import dev.culvert.cli.backup.BackupCommand;
 import dev.culvert.cli.backup.RestoreCommand;
 import dev.culvert.cli.completion.CompletionCommand;
+import dev.culvert.cli.doctor.DoctorCommand;
 import dev.culvert.cli.manage.AuditCommand;
 import dev.culvert.cli.manage.ConnectorCommand;
 import dev.culvert.cli.manage.ExposeCommand;
@@ -46,6 +47,7 @@ enum Subcommand {
   AUDIT("Show who changed what."),
   BACKUP("Save the database and its keys."),
   RESTORE("Restore a backup."),
+  DOCTOR("Find the first step that fails on the way to a VM, and its fix."),
   COMPLETION("Print the completion script for bash or zsh.");
 
   private final String summary;
@@ -84,6 +86,7 @@ enum Subcommand {
       case BACKUP -> BackupCommand.create(out);
       case RESTORE -> RestoreCommand.create(out);
       case AUDIT -> AuditCommand.create(out);
+      case DOCTOR -> DoctorCommand.create(out);
       case COMPLETION -> CompletionCommand.create(out, () -> Main.tree(out));
     };
   }

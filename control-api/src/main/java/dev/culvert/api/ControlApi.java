@@ -3,6 +3,7 @@ package dev.culvert.api;
 import static java.util.concurrent.TimeUnit.MINUTES;
 
 import dev.culvert.api.audit.AuditLog;
+import dev.culvert.api.checkup.Checkup;
 import dev.culvert.api.cloudflare.Cloudflare;
 import dev.culvert.api.cloudflare.Mark;
 import dev.culvert.api.exposure.ExposureRoutes;
@@ -119,6 +120,14 @@ public final class ControlApi implements AutoCloseable {
         new SignIn(database, signIn, people, settings.requestsPerMinute(), this::publicUrl, clock));
     features.add(new Documents(authority));
     features.add(monitor);
+    features.add(
+        new Checkup(
+            database,
+            settings.dataDir(),
+            cloudflare,
+            authority.fingerprint(),
+            this::publicUrl,
+            clock));
     features.add(jobs);
     features.add(regions);
     features.add(names);

@@ -27,6 +27,7 @@ class IsolationTest extends OnBothDatabases {
           "/metrics",
           "/openapi.json",
           "/v1/ca.pem",
+          "/v1/time",
           "/v1/auth/start",
           "/v1/auth/callback",
           "/v1/auth/exchange",

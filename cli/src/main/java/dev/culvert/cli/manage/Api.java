@@ -21,10 +21,15 @@ import picocli.CommandLine.ScopeType;
 /**
  * The control API that flags, the environment, a sign-in or a data folder point to, in that order.
  */
-final class Api {
+public final class Api {
   private final Map<String, String> env;
   private @Nullable ApiClient client;
   private @Nullable Login login;
+  private @Nullable Secret given;
+  private String fingerprint = "";
+
+  /** Where the API is, and the fingerprint of its own CA, or empty if that is not known. */
+  public record Endpoint(String url, String fingerprint) {}
 
   @Option(
       names = "--api",
@@ -53,7 +58,7 @@ final class Api {
   }
 
   /** For a command whose own flags have other names. */
-  Api(
+  public Api(
       Map<String, String> env,
       @Nullable String url,
       @Nullable Path tokenFile,
@@ -101,7 +106,7 @@ final class Api {
   }
 
   /** As {@link #send}, but a refusal stays an {@link ApiException}, for the caller to weigh. */
-  Document attempt(String method, String target) throws IOException {
+  public Document attempt(String method, String target) throws IOException {
     return Document.parse(authorized(method, target, null));
   }
 
@@ -115,10 +120,19 @@ final class Api {
 
   /** Follows the pages until they end, or {@code most} items have come. */
   List<Document> list(String target, int most) throws IOException {
+    try {
+      return attemptList(target, most);
+    } catch (ApiException refusal) {
+      throw printable(refusal);
+    }
+  }
+
+  /** As {@link #list}, but a refusal stays an {@link ApiException}. */
+  public List<Document> attemptList(String target, int most) throws IOException {
     List<Document> items = new ArrayList<>();
     String after = null;
     do {
-      Document page = get(query(target, "after", after));
+      Document page = attempt("GET", query(target, "after", after));
       items.addAll(page.list("items"));
       after = page.text("next");
     } while (!after.isEmpty() && items.size() < most);
@@ -129,8 +143,12 @@ final class Api {
     try {
       return authorized(method, target, body == null ? null : body.json().getBytes(UTF_8));
     } catch (ApiException refusal) {
-      throw new Failure(LogLine.escape(String.valueOf(refusal.getMessage())));
+      throw printable(refusal);
     }
+  }
+
+  private static Failure printable(ApiException refusal) {
+    return new Failure(LogLine.escape(String.valueOf(refusal.getMessage())));
   }
 
   /** A refused request has changed nothing, so it can be sent again under a fresh token. */
@@ -157,30 +175,61 @@ final class Api {
     return client;
   }
 
+  /** Finds the API and the token, and calls nothing. */
+  public Endpoint endpoint() throws IOException {
+    return new Endpoint(client().url(), fingerprint);
+  }
+
+  /** The folder of this host's API, running or not. Null if something names another API. */
+  public @Nullable DataFolder localFolder() throws IOException {
+    return namedUrl().isEmpty() && signIn() == null ? DataFolder.find(dataDir, env) : null;
+  }
+
   private ApiClient connect() throws IOException {
+    String named = namedUrl();
+    Secret token = givenToken();
+    login = signIn();
+    if (login != null) {
+      fingerprint = login.fingerprint();
+      return login.client();
+    }
+    if (named.isEmpty()) {
+      DataFolder folder = DataFolder.findInUse(dataDir, env);
+      named = folder.apiUrl();
+      token = token != null ? token : folder.adminToken();
+    } else if (token == null) {
+      // This host's admin token goes only to this host's API.
+      throw new Failure(
+          "no token: set CULVERT_TOKEN, name a file with --token-file, or sign in to this API with 'culvert login'");
+    }
+    Credential ours = Credential.parse(token);
+    fingerprint = ours == null ? "" : ours.fingerprint();
+    return new ApiClient(named, token, fingerprint);
+  }
+
+  private String namedUrl() {
     if (url != null && dataDir != null) {
       throw new Failure("--api and --data-dir both say where the API is: give one");
     }
-    String named = url != null ? url : dataDir != null ? "" : variable("CULVERT_API");
-    Secret token = givenToken();
-    Login kept = token == null && dataDir == null ? LoginFile.of(env).read() : null;
-    if (kept != null && (named.isEmpty() || canonical(named).equals(kept.api()))) {
-      login = kept;
-      return kept.client();
-    }
-    if (!named.isEmpty()) {
-      // This host's admin token goes only to this host's API.
-      if (token == null) {
-        throw new Failure(
-            "no token: set CULVERT_TOKEN, name a file with --token-file, or sign in to this API with 'culvert login'");
-      }
-      return new ApiClient(named, token);
-    }
-    DataFolder folder = DataFolder.findInUse(dataDir, env);
-    return new ApiClient(folder.apiUrl(), token != null ? token : folder.adminToken());
+    return url != null ? url : dataDir != null ? "" : variable("CULVERT_API");
   }
 
-  private @Nullable Secret givenToken() throws IOException {
+  /** The kept sign-in, if it is the one to use. */
+  private @Nullable Login signIn() throws IOException {
+    String named = namedUrl();
+    Login kept = givenToken() == null && dataDir == null ? LoginFile.of(env).read() : null;
+    return kept != null && (named.isEmpty() || canonical(named).equals(kept.api())) ? kept : null;
+  }
+
+  /** The token of the flags or the environment. It is read once, since its file may be a pipe. */
+  public @Nullable Secret givenToken() throws IOException {
+    if (given == null) {
+      given = readToken();
+    }
+    return given;
+  }
+
+  private @Nullable Secret readToken() throws IOException {
     if (tokenFile != null) {
       return Credential.read(tokenFile);
     }

@@ -18,7 +18,7 @@ import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /** A JSON object of any shape, so that the fields of a newer API reach scripts untouched. */
-final class Document {
+public final class Document {
   private static final JsonFactory JSON = new JsonFactory();
 
   private final Map<String, @Nullable Object> fields = new LinkedHashMap<>();
@@ -38,7 +38,7 @@ final class Document {
   }
 
   /** Sets a field, unless {@code value} is null. */
-  Document with(String name, @Nullable Object value) {
+  public Document with(String name, @Nullable Object value) {
     if (value != null) {
       fields.put(name, value);
     }
@@ -50,17 +50,22 @@ final class Document {
   }
 
   /** A field as people read it. An absent one is empty. */
-  String text(String name) {
+  public String text(String name) {
     return plain(fields.get(name));
   }
 
-  List<Document> list(String name) {
+  /** An absent one is 0. */
+  public long number(String name) {
+    return fields.get(name) instanceof Number number ? number.longValue() : 0;
+  }
+
+  public List<Document> list(String name) {
     return fields.get(name) instanceof List<?> list
         ? list.stream().filter(Document.class::isInstance).map(Document.class::cast).toList()
         : List.of();
   }
 
-  String json() {
+  public String json() {
     StringWriter text = new StringWriter();
     try (JsonGenerator out = JSON.createGenerator(text)) {
       write(this, out);

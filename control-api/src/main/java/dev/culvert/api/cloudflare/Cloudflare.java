@@ -1,6 +1,11 @@
 package dev.culvert.api.cloudflare;
 
 import java.time.Clock;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
 
 /**
  * The client, for one zone and one account, and for any thread. Calls block, so none belongs in a
@@ -43,6 +48,37 @@ public final class Cloudflare {
         throw e;
       }
       return verifyAs("/accounts/" + settings.accountId());
+    }
+  }
+
+  /**
+   * Tries each right that the settings call for, up to the first that is lacking. Empty if they are
+   * not configured.
+   */
+  public List<Right> rights() {
+    Map<String, Right.Trial> trials = new LinkedHashMap<>();
+    if (settings.isConfigured()) {
+      trials.put("an active token", this::requireActiveToken);
+      trials.put("Zone > DNS > Edit on its zone", zone()::tryEditing);
+    }
+    if (settings.tunnelsEnabled()) {
+      trials.put("Account > Cloudflare Tunnel > Edit on its account", tunnels()::tryEditing);
+    }
+    List<Right> rights = new ArrayList<>();
+    trials.forEach(
+        (name, trial) ->
+            rights.add(
+                rights.stream().allMatch(Right::isGranted)
+                    ? Right.tried(name, trial)
+                    : new Right(name, "unknown", name + " was not tried")));
+    return rights;
+  }
+
+  private void requireActiveToken() throws CloudflareException {
+    String status = verifyToken();
+    if (!status.equals("active")) {
+      String state = status.matches("[a-z]{1,20}") ? status : "not active";
+      throw new CloudflareException("CLOUDFLARE_API_TOKEN is " + state, 401, 0, Duration.ZERO);
     }
   }
 

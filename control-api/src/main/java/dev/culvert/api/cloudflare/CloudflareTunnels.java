@@ -124,6 +124,18 @@ public final class CloudflareTunnels {
     }
   }
 
+  /** Deletes a tunnel that cannot exist. Only a token that may edit is told that it does not. */
+  void tryEditing() throws CloudflareException {
+    try {
+      transport.call(
+          "edit tunnels", "DELETE", pathOf("00000000-0000-4000-8000-000000000000"), null);
+    } catch (CloudflareException e) {
+      if (e.status() != 404 || e.code() == CloudflareException.NO_SUCH_ROUTE) {
+        throw e;
+      }
+    }
+  }
+
   private List<CloudflareTunnel> list(String filter, String value) throws CloudflareException {
     return transport
         .list("list tunnels", path + "?is_deleted=false&" + filter + "=" + Transport.escape(value))

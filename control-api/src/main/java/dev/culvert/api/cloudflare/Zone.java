@@ -60,6 +60,17 @@ public final class Zone {
     batch(lacking(present, wanted), lacking(wanted, present));
   }
 
+  /** Deletes a record that cannot exist. Only a token that may edit is told that it does not. */
+  void tryEditing() throws CloudflareException {
+    try {
+      transport.call("edit DNS records", "DELETE", path + "/" + "0".repeat(32), null);
+    } catch (CloudflareException e) {
+      if (e.code() != CloudflareException.NO_SUCH_RECORD) {
+        throw e;
+      }
+    }
+  }
+
   private static List<DnsRecord> lacking(List<DnsRecord> records, List<DnsRecord> from) {
     return records.stream().filter(record -> from.stream().noneMatch(record::matches)).toList();
   }

@@ -62,6 +62,11 @@ public final class Link {
 
     void onDraining();
 
+    /** Hears of a tunnel to follow, and may decline it. */
+    default boolean serves(Message.TunnelAdded tunnel) {
+      return true;
+    }
+
     void onEnd(String reason);
   }
 
@@ -370,7 +375,9 @@ public final class Link {
       } else if (message instanceof NewProxyResp answer) {
         proxies.onAnswer(answer);
       } else if (message instanceof Message.TunnelAdded tunnel && config.tunnel().enabled()) {
-        proxies.follow(tunnel);
+        if (listener.serves(tunnel)) {
+          proxies.follow(tunnel);
+        }
       } else if (message instanceof Message.TunnelRemoved tunnel) {
         proxies.unfollow(tunnel.name());
       } else if (message instanceof Message.Region region) {

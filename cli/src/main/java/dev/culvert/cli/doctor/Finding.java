@@ -1,0 +1,21 @@
+package dev.culvert.cli.doctor;
+
+/** One line of the report. A step has one for each thing that it looked at. */
+record Finding(Step step, Status status, String detail, String fix) {
+  enum Status {
+    PASSED("ok"),
+    WARNING("warning"),
+    FAILED("FAILED"),
+    NOT_CHECKED("not checked");
+
+    final String title;
+
+    Status(String title) {
+      this.title = title;
+    }
+  }
+
+  boolean isFailure() {
+    return status == Status.FAILED;
+  }
+}

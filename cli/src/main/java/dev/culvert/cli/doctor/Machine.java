@@ -1,0 +1,22 @@
+package dev.culvert.cli.doctor;
+
+import java.nio.file.Path;
+import java.time.Clock;
+import java.util.List;
+import java.util.Map;
+
+/**
+ * What the doctor knows of the host that it runs on.
+ *
+ * @param proc where Linux describes its processes
+ * @param syncQuery a command that prints yes if the clock is kept in step, and no if it is not
+ */
+record Machine(Map<String, String> env, Clock clock, Path proc, List<String> syncQuery) {
+  static Machine actual() {
+    return new Machine(
+        System.getenv(),
+        Clock.systemUTC(),
+        Path.of("/proc"),
+        List.of("timedatectl", "show", "--property=NTPSynchronized", "--value"));
+  }
+}

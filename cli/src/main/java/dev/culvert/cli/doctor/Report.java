@@ -1,0 +1,83 @@
+package dev.culvert.cli.doctor;
+
+import dev.culvert.cli.LogLine;
+import dev.culvert.cli.manage.Document;
+import java.io.PrintWriter;
+import java.util.ArrayList;
+import java.util.EnumSet;
+import java.util.List;
+import java.util.Locale;
+
+/** Prints findings as they come, or at the end as JSON. They hold other people's text. */
+final class Report {
+  private static final String LINE = "%-13s%-13s%s";
+
+  private final List<Finding> findings = new ArrayList<>();
+  private final PrintWriter out;
+  private final boolean json;
+
+  Report(PrintWriter out, boolean json) {
+    this.out = out;
+    this.json = json;
+  }
+
+  /** Returns whether the walk can go on past it. */
+  boolean add(Finding finding) {
+    findings.add(finding);
+    if (!json) {
+      print(LINE.formatted(finding.status().title, finding.step().title, finding.detail()));
+      if (finding.status() == Finding.Status.WARNING) {
+        print(LINE.formatted("", "", finding.fix()));
+      }
+    }
+    return !finding.isFailure();
+  }
+
+  boolean has(Step step) {
+    return findings.stream().anyMatch(finding -> finding.step() == step);
+  }
+
+  /** Accounts for each step before {@code end} that the walk has not reached. */
+  void skipTo(Step end) {
+    EnumSet.range(Step.NAME, end).stream().filter(step -> step != end).forEach(this::skip);
+  }
+
+  /** Names the first failure with its fix, and returns the exit status. */
+  int finish() {
+    EnumSet.range(Step.NAME, Step.CLOUDFLARE).forEach(this::skip);
+    Finding first = findings.stream().filter(Finding::isFailure).findFirst().orElse(null);
+    if (json) {
+      out.println(
+          new Document()
+              .with("ok", first == null)
+              .with("first_failure", first == null ? null : document(first))
+              .with("steps", findings.stream().map(Report::document).toList())
+              .json());
+    } else if (first == null) {
+      out.println("\nNothing that was checked has failed.");
+    } else {
+      out.println("\nThe first step that fails: " + first.step().title + ".");
+      print("Cause: " + first.detail());
+      print("Fix:   " + first.fix());
+    }
+    return first == null ? 0 : 1;
+  }
+
+  private void skip(Step step) {
+    if (!has(step)) {
+      add(step.unchecked("it depends on a step above"));
+    }
+  }
+
+  private void print(String line) {
+    out.println(LogLine.escape(line));
+  }
+
+  private static Document document(Finding finding) {
+    return new Document()
+        .with("step", finding.step().name().toLowerCase(Locale.ROOT))
+        .with("status", finding.status().name().toLowerCase(Locale.ROOT))
+        .with("detail", finding.detail())
+        .with("fix", finding.fix().isEmpty() ? null : finding.fix());
+  }
+}

@@ -1,0 +1,74 @@
+package dev.culvert.cli.doctor;
+
+import dev.culvert.cli.manage.Document;
+import dev.culvert.proto.config.ProxyConfig;
+import dev.culvert.proto.wire.Message.TunnelAdded;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A way from a public port to a VM: a stored tunnel, or a proxy of the client's file.
+ *
+ * @param open the public port, or null if there is none to try; likewise {@code vm}
+ * @param status as the control API has it, or empty
+ * @param restricted whether it has an allow or deny list
+ */
+record Tunnel(
+    String name,
+    @Nullable Place open,
+    @Nullable Place vm,
+    boolean ssh,
+    String status,
+    boolean restricted) {
+  static final int MOST_LISTED = 20_000;
+
+  record Place(String host, int port) {
+    @Override
+    public String toString() {
+      return Wire.address(host, port);
+    }
+  }
+
+  /** From the control API, under the name that its proxy has. */
+  static Tunnel of(Document stored) {
+    return new Tunnel(
+        stored.text("vm_id") + "." + stored.text("service"),
+        new Place(stored.text("hostname"), (int) stored.number("remote_port")),
+        new Place(stored.text("local_ip"), (int) stored.number("local_port")),
+        stored.text("service").equals("ssh"),
+        stored.text("status"),
+        !(stored.text("allow") + stored.text("deny")).isEmpty());
+  }
+
+  static Tunnel of(TunnelAdded granted, String relay) {
+    return new Tunnel(
+        granted.name(),
+        new Place(relay, granted.remotePort()),
+        new Place(granted.localIp(), granted.localPort()),
+        granted.name().endsWith(".ssh"),
+        "",
+        false);
+  }
+
+  static Tunnel of(ProxyConfig proxy, String relay) {
+    boolean fixed = proxy.type().equals("tcp") && proxy.remotePort() != 0;
+    boolean dialled = proxy.plugin() == null && !proxy.type().endsWith("udp");
+    return new Tunnel(
+        proxy.name(),
+        fixed ? new Place(relay, proxy.remotePort()) : null,
+        dialled ? new Place(proxy.localIP(), proxy.localPort()) : null,
+        dialled
+            && proxy.proxyProtocolVersion().isEmpty()
+            && (proxy.localPort() == 22 || proxy.name().matches("(?i)(.*[._-])?ssh")),
+        "",
+        false);
+  }
+
+  Tunnel named(String other) {
+    return new Tunnel(other, open, vm, ssh, status, restricted);
+  }
+
+  /** Whether {@code --vm} chooses it. */
+  boolean isOf(@Nullable String vmId) {
+    return vmId == null || name.equals(vmId) || name.replaceFirst("\\.[^.]*$", "").equals(vmId);
+  }
+}

@@ -1,0 +1,147 @@
+package dev.culvert.api.checkup;
+
+import dev.culvert.api.Listen;
+import dev.culvert.api.Settings;
+import dev.culvert.api.keys.Authority;
+import dev.culvert.api.keys.KeyFiles;
+import dev.culvert.api.keys.Vault;
+import dev.culvert.api.store.Database;
+import dev.culvert.api.store.DatabaseUrl;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Clock;
+import java.util.Map;
+import java.util.Optional;
+import java.util.stream.Stream;
+import org.flywaydb.core.api.FlywayException;
+import org.jooq.exception.DataAccessException;
+import org.jooq.impl.DSL;
+
+/** Opens the database as a starting API would, but makes and migrates nothing. */
+public final class StartCheck {
+  private static final String SQLITE = "jdbc:sqlite:";
+
+  /** What keeps the API from starting. */
+  public static final class Obstacle extends Exception {
+    private static final long serialVersionUID = 1;
+
+    private final String fix;
+
+    Obstacle(String problem, String fix) {
+      super(problem);
+      this.fix = fix;
+    }
+
+    public String fix() {
+      return fix;
+    }
+  }
+
+  private StartCheck() {}
+
+  /**
+   * Returns the name of a database that is fit to start on, or nothing if there is none yet.
+   *
+   * @throws IOException if a setting is at fault
+   */
+  public static Optional<String> database(Map<String, String> variables, Path folder)
+      throws IOException, Obstacle {
+    Settings settings = Settings.read(variables, folder, Listen.of("localhost", "localhost", 0, 0));
+    DatabaseUrl url = settings.database();
+    if (url == null) {
+      if (!Files.exists(folder.resolve(DatabaseUrl.SQLITE_FILE))) {
+        return Optional.empty();
+      }
+      requireOneOwner(folder);
+      url = DatabaseUrl.sqliteIn(folder);
+    } else if (url.isSqlite() && !Files.exists(fileOf(url))) {
+      return Optional.empty(); // to connect would make it
+    }
+    String fix =
+        url.isSqlite()
+            ? "Make room on its disk, if that is full. If the file is damaged, move it away and run 'culvert restore' with your last backup."
+            : "Check that PostgreSQL runs and admits this host, and DATABASE_URL's host, name, user and password.";
+    try (Database database = Database.connect(url, Clock.systemUTC())) {
+      inspect(database, url, settings, fix);
+      return Optional.of(url.toString());
+    } catch (IOException e) {
+      throw new Obstacle(String.valueOf(e.getMessage()), fix);
+    } catch (DataAccessException | FlywayException e) {
+      throw new Obstacle(url + ": " + Database.failure(e).getMessage(), fix);
+    }
+  }
+
+  private static void inspect(Database database, DatabaseUrl url, Settings settings, String fix)
+      throws Obstacle {
+    if (url.isSqlite()) {
+      Object verdict = database.sql().fetchValue("pragma quick_check(1)");
+      if (!"ok".equals(verdict)) {
+        throw new Obstacle(url + " is damaged: " + verdict, fix);
+      }
+    }
+    int version = version(database);
+    if (version > database.schema().latest()) {
+      throw new Obstacle(
+          url + " was last used by a newer version of Culvert",
+          "Install that version again, or restore a backup from before the upgrade.");
+    }
+    if (version > 0 && Authority.exists(database)) {
+      try {
+        var key = new KeyFiles(settings.dataDir()).masterKey(settings.masterKey(), true);
+        Authority.open(database, new Vault(key), Clock.systemUTC());
+      } catch (IOException e) {
+        throw new Obstacle(
+            String.valueOf(e.getMessage()),
+            "Put back the master.key or CULVERT_MASTER_KEY of this database. Its backups hold it.");
+      }
+    }
+  }
+
+  /** Not by {@code Schema.version}, which may mend an old schema. */
+  private static int version(Database database) {
+    String history = "flyway_schema_history";
+    boolean migrated =
+        database
+            .sql()
+            .connectionResult(
+                link -> {
+                  try (var found =
+                      link.getMetaData().getTables(null, link.getSchema(), history, null)) {
+                    return found.next();
+                  }
+                });
+    return migrated
+        ? database
+            .sql()
+            .select(DSL.field("coalesce(max(cast(version as integer)), 0)", Integer.class))
+            .from(history)
+            .fetchSingle()
+            .value1()
+        : 0;
+  }
+
+  /** A copy made with sudo is the usual way to lock the service out of its own files. */
+  private static void requireOneOwner(Path folder) throws IOException, Obstacle {
+    String owner = Files.getOwner(folder).getName();
+    if (owner.equals("root")) {
+      return;
+    }
+    try (Stream<Path> files = Files.list(folder)) {
+      for (Path file : files.sorted().toList()) {
+        boolean needed =
+            file.toString()
+                .matches(".*/(culvert\\.db(-wal|-shm)?|lock|[a-z]+\\.(key|token|secret))");
+        if (needed && !Files.getOwner(file).getName().equals(owner)) {
+          throw new Obstacle(
+              file + " does not belong to " + owner + ", as its folder does",
+              "Run: sudo chown -R " + owner + ": " + folder);
+        }
+      }
+    }
+  }
+
+  private static Path fileOf(DatabaseUrl url) {
+    return Path.of(url.jdbc().substring(SQLITE.length()).replaceAll("^file:|\\?.*", ""));
+  }
+}
