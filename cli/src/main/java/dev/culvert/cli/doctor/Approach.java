@@ -234,7 +234,7 @@ record Approach(Wire wire, Report report, Clock clock) {
     } else if (reason.matches("(?is).*(subject alternative|no name matching).*")) {
       fix =
           "Use the name that the operator gave you. An operator sets it with --public-host, or as the region's host.";
-    } else if (reason.matches("(?is).*(certificat|PKIX).*")) {
+    } else if (reason.matches("(?is).*(certificat|PKIX).*") && !reason.contains("not that of")) {
       fix =
           "Check that the address, and the token or trustedCaFile, are of one installation, and that nothing on the way intercepts TLS.";
     } else {

@@ -1,5 +1,7 @@
 package dev.culvert.cli.doctor;
 
+import static java.util.stream.Collectors.joining;
+
 import dev.culvert.cli.LogLine;
 import dev.culvert.cli.manage.Document;
 import java.io.PrintWriter;
@@ -7,6 +9,7 @@ import java.util.ArrayList;
 import java.util.EnumSet;
 import java.util.List;
 import java.util.Locale;
+import java.util.stream.Stream;
 
 /** Prints findings as they come, or at the end as JSON. They hold other people's text. */
 final class Report {
@@ -39,12 +42,12 @@ final class Report {
 
   /** Accounts for each step before {@code end} that the walk has not reached. */
   void skipTo(Step end) {
-    EnumSet.range(Step.NAME, end).stream().filter(step -> step != end).forEach(this::skip);
+    skip(EnumSet.range(Step.NAME, end).stream().filter(step -> step != end));
   }
 
   /** Names the first failure with its fix, and returns the exit status. */
   int finish() {
-    EnumSet.range(Step.NAME, Step.CLOUDFLARE).forEach(this::skip);
+    skip(EnumSet.range(Step.NAME, Step.CLOUDFLARE).stream());
     Finding first = findings.stream().filter(Finding::isFailure).findFirst().orElse(null);
     if (json) {
       out.println(
@@ -63,9 +66,13 @@ final class Report {
     return first == null ? 0 : 1;
   }
 
-  private void skip(Step step) {
-    if (!has(step)) {
-      add(step.unchecked("it depends on a step above"));
+  /** For people they share a line. */
+  private void skip(Stream<Step> steps) {
+    List<Step> missed = steps.filter(step -> !has(step)).toList();
+    missed.forEach(step -> findings.add(step.unchecked("an earlier step has failed")));
+    if (!json && !missed.isEmpty()) {
+      String titles = missed.stream().map(step -> step.title).collect(joining(", "));
+      print("%-13s%s".formatted(Finding.Status.NOT_CHECKED.title, titles));
     }
   }
 

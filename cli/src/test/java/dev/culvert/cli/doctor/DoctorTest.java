@@ -222,8 +222,7 @@ class DoctorTest {
     Provider acme = new Provider();
     String token = " --token-file " + acme.tokenFile;
     Visit.of("--api https://127.0.0.1:" + sshd.port() + token).failsAt("tls", "does not speak TLS");
-    Visit.of("--api https://127.0.0.1:" + own(Service.echo()).port() + token + BRIEFLY)
-        .failsAt("tls", "Something else");
+    Visit.of("--api https://127.0.0.1:" + bindPort + token).failsAt("tls", "8443 for the API");
     Visit.of(file(acme.table + "transport.tls.serverName = 'other.invalid'"))
         .failsAt("tls", "other.invalid", "--public-host");
 
