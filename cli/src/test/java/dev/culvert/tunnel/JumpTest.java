@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import com.sun.net.httpserver.HttpServer;
 import dev.culvert.client.Client;
 import dev.culvert.relay.Relay;
 import dev.culvert.testing.Eventually;
@@ -18,6 +19,7 @@ import dev.culvert.testing.User;
 import dev.culvert.tunnel.Installation.Tenant;
 import java.io.IOException;
 import java.io.OutputStream;
+import java.net.InetSocketAddress;
 import java.net.Socket;
 import java.nio.ByteBuffer;
 import java.nio.file.Files;
@@ -134,10 +136,14 @@ class JumpTest {
   @Test
   void aSessionIsUnderTheLimitsOfThePortAndEndsWithItsGrant() throws IOException {
     site.admin.patch(acme.path(), "{'max_connections':1}").ok();
-    site.tunnel("acme", "vm", ",'allow':['127.0.0.1']");
-    relay("");
+    site.tunnel("acme", "vm", ",'deny':['127.0.0.3']");
+    relay(hookThatRefuses("127.0.0.2"));
     awaitOnline(site.follow(acme, ""), "vm.ssh");
     String destination = hostname(acme, "vm") + ":22";
+    assertRefused(jump("-b127.0.0.3", "-W", destination), UNREACHABLE);
+    assertThat(rig.logs.awaitLine("allow and deny lists")).contains("[127.0.0.3:");
+    jump("-b127.0.0.2", "-W", destination).awaitExit();
+    assertThat(rig.logs.awaitLine("not from there")).contains("turned away [127.0.0.2:");
     Program held = jump("-W", destination);
     assertEchoes(held, "one");
 
@@ -190,6 +196,21 @@ class JumpTest {
     assertThat(whenStalled(answered, neighbour)).isLessThan(size);
     assertThat(user.socket.getInputStream().transferTo(OutputStream.nullOutputStream()))
         .isEqualTo(size);
+  }
+
+  @Test
+  void aConnectionHasSoManyChannels() throws IOException {
+    relay("");
+    awaitOnline(site.follow(acme, ""), "vm.ssh");
+    int port = Ports.free();
+    Program ssh = jump("-N", "-v", "-L127.0.0.1:" + port + ":" + hostname(acme, "vm") + ":22");
+    ssh.awaitOutput("Entering interactive session");
+    for (int i = 0; i < 64; i++) {
+      rig.own(new User(port)).assertEcho(1);
+    }
+
+    rig.own(new User(port)).awaitEnd();
+    ssh.awaitOutput("this connection already has 64 channels");
   }
 
   @Test
@@ -274,6 +295,27 @@ class JumpTest {
                   .formatted(known));
     }
     return relay;
+  }
+
+  private String hookThatRefuses(String address) throws IOException {
+    HttpServer hook = HttpServer.create(new InetSocketAddress("127.0.0.1", 0), 0);
+    hook.createContext(
+        "/",
+        call -> {
+          boolean refused =
+              new String(call.getRequestBody().readAllBytes(), UTF_8).contains(address);
+          call.sendResponseHeaders(200, 0);
+          call.getResponseBody()
+              .write(
+                  "{\"reject\":%s,\"reject_reason\":\"not from there\",\"unchange\":true}"
+                      .formatted(refused)
+                      .getBytes(UTF_8));
+          call.close();
+        });
+    hook.start();
+    rig.own(() -> hook.stop(0));
+    return "httpPlugins = [{name = 'hook', addr = '127.0.0.1:%d', path = '/', ops = ['NewUserConn']}]"
+        .formatted(hook.getAddress().getPort());
   }
 
   private JsonNode tunnel(String vm, int localPort) {
