@@ -40,9 +40,13 @@ record Approach(Wire wire, Report report, Clock clock) {
 
   /** What a handshake agreed on. */
   private record Terms(String protocol, Instant expiry) {
-    static Optional<Terms> of(SSLSession session) throws SSLPeerUnverifiedException {
-      X509Certificate leaf = (X509Certificate) session.getPeerCertificates()[0];
-      return Optional.of(new Terms(session.getProtocol(), leaf.getNotAfter().toInstant()));
+    static Optional<Terms> of(SSLSession session) {
+      try {
+        X509Certificate leaf = (X509Certificate) session.getPeerCertificates()[0];
+        return Optional.of(new Terms(session.getProtocol(), leaf.getNotAfter().toInstant()));
+      } catch (SSLPeerUnverifiedException | IllegalStateException nameless) {
+        return Optional.empty(); // the JDK cannot read the certificate that frps makes for itself
+      }
     }
   }
 

@@ -174,7 +174,7 @@ class DoctorTest {
   }
 
   @Test
-  void itTakesNothingFromARunningClientNorAnyPortThatIsFree() throws IOException {
+  void itTakesNothingFromARunningClientWithTheSameId() throws IOException {
     Provider acme = new Provider();
     int port = acme.tunnel(own(Service.echo()).port(), "");
     String settings = "clientID = 'one'\n" + acme.table;
@@ -384,6 +384,18 @@ class DoctorTest {
     Visit visit = Visit.of(file(settings)).passes("token", "public_port", "vm").skips("grant");
     assertThat(visit.statuses("tls")).containsOnly("warning"); // it has no CA to check by
     Visit.of(file(settings.replace("right", "wrong"))).failsAt("token", "same auth settings");
+  }
+
+  @Test
+  void stockFrps() throws IOException {
+    int port = Ports.free();
+    Path settings =
+        write("frps.toml", "bindAddr = '127.0.0.1'\nauth.token = 'right'\nbindPort = " + port);
+    own(Program.start(Tools.require("frps"), "-c", settings)).awaitOutput("started successfully");
+    String client = "serverAddr = '127.0.0.1'\nserverPort = %d\nauth.token = '%s'";
+
+    Visit.of(file(client.formatted(port, "right"))).passes("tcp", "token").skips("grant");
+    Visit.of(file(client.formatted(port, "wrong"))).failsAt("token", "same auth settings");
   }
 
   @Test
