@@ -50,20 +50,20 @@ write_files:
       done
       ufw --force enable
 
-      work=$(mktemp -d)
+      [ -n "$PACKAGE_URL$GIT_URL" ] ||
+        fail "set PACKAGE_URL and PACKAGE_SHA256, or GIT_URL, in /etc/culvert-setup.conf"
+      work=$(mktemp -d -p /var/cache) # a build cannot run in a /tmp that is noexec
       trap 'rm -rf "$work"' EXIT
       chmod 755 "$work"
       if [ -n "$PACKAGE_URL" ]; then
         curl --fail --silent --show-error --location --retry 5 -o "$work/culvert.deb" "$PACKAGE_URL"
         echo "$PACKAGE_SHA256  $work/culvert.deb" | sha256sum --check --status ||
           fail "the package does not have the checksum PACKAGE_SHA256"
-      elif [ -n "$GIT_URL" ]; then
+      else
         apt_install git maven default-jdk-headless
         git clone --depth 1 "$GIT_URL" "$work/source"
         (cd "$work/source" && mvn -B -q -Dquick -Dmaven.test.skip=true -pl deploy -am package)
         mv "$work"/source/deploy/target/culvert_*_all.deb "$work/culvert.deb"
-      else
-        fail "set PACKAGE_URL and PACKAGE_SHA256, or GIT_URL, in /etc/culvert-setup.conf"
       fi
       apt_install "$work/culvert.deb"
 
