@@ -9,6 +9,7 @@ import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
@@ -36,8 +37,16 @@ public record Settings(
   /** The variables of the process, over those of {@code dotEnv} if that file exists. */
   public static Map<String, String> environment(Map<String, String> process, Path dotEnv)
       throws IOException {
-    Map<String, String> all = new HashMap<>(Environment.readFile(dotEnv));
-    all.putAll(process);
+    return environment(process, List.of(dotEnv));
+  }
+
+  /** The same with several files, of which the first to set a variable wins. */
+  public static Map<String, String> environment(Map<String, String> process, List<Path> files)
+      throws IOException {
+    Map<String, String> all = new HashMap<>(process);
+    for (Path file : files) {
+      Environment.readFile(file).forEach(all::putIfAbsent);
+    }
     return all;
   }
 

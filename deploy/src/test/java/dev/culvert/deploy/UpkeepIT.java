@@ -30,9 +30,10 @@ class UpkeepIT extends OperatorTestbed {
   @Test
   void aBackupOfARunningHostServesItsClientsOnAnother() throws Exception {
     int webPort = Ports.free();
+    String flags = "--bind-addr 127.0.0.1 -c relay.toml --jump-port " + Ports.free();
     Files.writeString(folder.resolve("relay.toml"), "webServer.port = " + webPort);
     try (Sshd vm = Sshd.start(folder)) {
-      Program up = up("--bind-addr 127.0.0.1 -c relay.toml").awaitOutput("culvert provider add");
+      Program up = up(flags).awaitOutput("culvert provider add");
       type(lineWith("culvert client", culvert("provider add acme").awaitSuccess()));
       int port =
           ask(Tunnel.class, "tunnel add acme vm-1 127.0.0.1 --local-port %d", vm.port())
@@ -48,7 +49,8 @@ class UpkeepIT extends OperatorTestbed {
       up.awaitExit();
 
       String restored = culvert("restore saved --data-dir other").awaitSuccess();
-      up("--bind-addr 127.0.0.1 --data-dir other").awaitOutput("culvert provider add");
+      Program other = up(flags + " --data-dir other").awaitOutput("culvert provider add");
+      assertThat(other.output()).contains(lineWith("SHA256:", up.output()).split("host key")[1]);
       assertLogin(vm, port);
       assertThat(saved + restored).contains("master.key").doesNotContainPattern("\\p{XDigit}{48}");
     }

@@ -7,6 +7,7 @@ import dev.culvert.cli.Failure;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 
@@ -21,7 +22,8 @@ final class Installation {
   @Option(
       names = "--env-file",
       paramLabel = "FILE",
-      description = "The API's settings, for DATABASE_URL and its keys. Default: ./.env.")
+      description =
+          "The API's settings, for DATABASE_URL and its keys. Default: ./.env, or the package's.")
   private @Nullable Path envFile;
 
   @Option(
@@ -38,7 +40,7 @@ final class Installation {
     if (envFile != null && !Files.isRegularFile(envFile)) {
       throw new Failure("--env-file: there is no file " + envFile);
     }
-    return new Environment(
-        Settings.environment(System.getenv(), envFile == null ? Path.of(".env") : envFile));
+    List<Path> files = envFile == null ? folder().settingsFiles() : List.of(envFile);
+    return new Environment(Settings.environment(System.getenv(), files));
   }
 }

@@ -4,7 +4,6 @@ import dev.culvert.api.Settings;
 import dev.culvert.api.checkup.StartCheck;
 import dev.culvert.cli.DataFolder;
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.Map;
 
 /** Looks for what keeps the control API of a data folder from starting. */
@@ -32,10 +31,7 @@ final class StoppedApi {
 
     static Finding database(DataFolder folder, Map<String, String> env) {
       try {
-        Map<String, String> variables = env;
-        for (Path file : folder.settingsFiles()) {
-          variables = Settings.environment(variables, file);
-        }
+        Map<String, String> variables = Settings.environment(env, folder.settingsFiles());
         return StartCheck.database(variables, folder.path())
             .map(name -> Step.DATABASE.passed(name + " is fit to start on"))
             .orElse(Step.DATABASE.unchecked("there is none yet, and DATABASE_URL names none"));

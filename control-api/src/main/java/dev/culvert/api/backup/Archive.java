@@ -30,6 +30,9 @@ import org.jspecify.annotations.Nullable;
 final class Archive {
   static final int FORMAT = 1;
 
+  /** Where {@code up}'s relay keeps the key by which users know its jump host. */
+  static final String JUMP_HOST_KEY = "relay/jump_host_key";
+
   private static final ObjectMapper JSON =
       new ObjectMapper().setPropertyNamingStrategy(PropertyNamingStrategies.SNAKE_CASE);
 

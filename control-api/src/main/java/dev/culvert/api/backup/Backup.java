@@ -94,6 +94,10 @@ public final class Backup {
         keys.put(key.file, value.reveal());
       }
     }
+    Path hostKey = folder.resolve(Archive.JUMP_HOST_KEY);
+    if (Files.exists(hostKey)) {
+      keys.put(Archive.JUMP_HOST_KEY, Files.readString(hostKey));
+    }
     return keys;
   }
 }

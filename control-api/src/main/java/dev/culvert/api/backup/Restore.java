@@ -2,6 +2,7 @@ package dev.culvert.api.backup;
 
 import static dev.culvert.api.schema.Tables.INSTALLATION;
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
 
 import dev.culvert.api.Environment;
 import dev.culvert.api.keys.Authority;
@@ -135,6 +136,12 @@ public final class Restore {
         PrivateFiles.write(
             draft.resolve(key.fileFor(value)), (value.reveal() + "\n").getBytes(UTF_8));
       }
+    }
+    String hostKey = header.keys().get(Archive.JUMP_HOST_KEY);
+    if (hostKey != null) {
+      Path kept = draft.resolve(Archive.JUMP_HOST_KEY);
+      PrivateFiles.folder(requireNonNull(kept.getParent()));
+      PrivateFiles.write(kept, hostKey.getBytes(UTF_8));
     }
   }
 

@@ -21,7 +21,10 @@ public final class Schema {
     this.sql = sql;
   }
 
-  /** 0 for an empty database. Throws if the schema is not one of ours, or is a newer version's. */
+  /**
+   * 0 for an empty database. Throws if the schema is not one of ours, or is a newer version's. It
+   * writes only to finish the draft, which has no number of its own.
+   */
   public int version() {
     Flyway flyway = flyway(MigrationVersion.LATEST, "*:pending");
     forgivingTheDraft(flyway::validate);
