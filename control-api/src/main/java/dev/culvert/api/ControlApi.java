@@ -6,6 +6,7 @@ import dev.culvert.api.audit.AuditLog;
 import dev.culvert.api.checkup.Checkup;
 import dev.culvert.api.cloudflare.Cloudflare;
 import dev.culvert.api.cloudflare.Mark;
+import dev.culvert.api.dashboard.Dashboard;
 import dev.culvert.api.exposure.ExposureRoutes;
 import dev.culvert.api.exposure.Exposures;
 import dev.culvert.api.http.ApiServer;
@@ -20,6 +21,7 @@ import dev.culvert.api.keys.KeyFiles;
 import dev.culvert.api.keys.Vault;
 import dev.culvert.api.monitor.Monitor;
 import dev.culvert.api.presence.Presence;
+import dev.culvert.api.presence.Summary;
 import dev.culvert.api.provider.Enrolments;
 import dev.culvert.api.provider.ProviderTokens;
 import dev.culvert.api.provider.Providers;
@@ -114,10 +116,15 @@ public final class ControlApi implements AutoCloseable {
     SignInSettings signIn = settings.signIn();
     People people = new People(database, signIn, files.jwtSecret(signIn.jwtSecret()), clock);
 
+    SignIn entry =
+        new SignIn(database, signIn, people, settings.requestsPerMinute(), this::publicUrl, clock);
+    boolean exposuresOn = !settings.cloudflare().baseDomain().isEmpty();
+    Dashboard dashboard =
+        new Dashboard(database, entry, people, exposuresOn, this::publicUrl, clock);
+
     features.add(new Admin(adminToken));
     features.add(people);
-    features.add(
-        new SignIn(database, signIn, people, settings.requestsPerMinute(), this::publicUrl, clock));
+    features.add(entry);
     features.add(new Documents(authority));
     features.add(monitor);
     features.add(
@@ -138,10 +145,13 @@ public final class ControlApi implements AutoCloseable {
     features.add(relays);
     features.add(desk);
     features.add(ledger);
+    features.add(new Summary(database, presence));
+    features.add(dashboard);
     features.add(new AuditLog(database, settings.auditRetention()));
 
     Gate gate = new Gate(features, settings.requestsPerMinute(), clock);
-    server = new ApiServer(routes(), gate, settings.trustedProxies(), monitor.registry());
+    List<Route> served = Stream.concat(routes().stream(), dashboard.pages().stream()).toList();
+    server = new ApiServer(served, gate, settings.trustedProxies(), monitor.registry());
   }
 
   /** Returns once it serves. Throws with a message that is fit to print. */

@@ -16,7 +16,14 @@ public enum Access {
   OWNER,
   RELAY;
 
-  boolean admits(Caller caller, Call call) {
+  /** Refuses a caller who may not make {@code call}. */
+  public void require(Caller caller, Call call) {
+    if (!admits(caller, call)) {
+      throw new Problem(403, "forbidden", "the token of " + caller.label() + " may not do this");
+    }
+  }
+
+  private boolean admits(Caller caller, Call call) {
     boolean operator = caller.kind() == Caller.Kind.OPERATOR;
     return switch (this) {
       case PUBLIC -> true;

@@ -178,7 +178,7 @@ public final class ApiServer implements AutoCloseable {
         Stream.of("X-Forwarded-For", "Forwarded", "X-Real-IP", "Via")
             .anyMatch(name -> http.header(name) != null);
     boolean local = plainIsLoopback && !http.req().isSecure() && !proxied;
-    return new Call(http, gate, proxies.sourceOf(peer, forwardedFor), local);
+    return new Call(new HttpMessage(http), gate, proxies.sourceOf(peer, forwardedFor), local);
   }
 
   private Problem problemOf(Exception failure, String route) {

@@ -1,20 +1,15 @@
 package dev.culvert.api.http;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
-import static java.util.Objects.requireNonNullElse;
 
 import dev.culvert.api.store.Actor;
 import dev.culvert.proto.config.Secret;
-import io.javalin.http.Context;
 import io.netty.util.NetUtil;
-import java.io.ByteArrayOutputStream;
-import java.io.IOException;
-import java.io.InputStream;
 import java.net.InetAddress;
 import java.net.URLDecoder;
-import java.time.Duration;
 import java.util.HashMap;
 import java.util.HexFormat;
+import java.util.List;
 import java.util.Map;
 
 /** One request. Read its body before starting a change, since a caller may send it slowly. */
@@ -23,16 +18,15 @@ public final class Call {
   public static final String ME = "me";
 
   private static final int MOST_BYTES = 1 << 20;
-  private static final Duration BODY_TIME = Duration.ofSeconds(20);
 
-  private final Context http;
+  private final Message message;
   private final Gate gate;
   private final InetAddress source;
   private final boolean local;
   private Caller caller = Caller.ANYBODY;
 
-  Call(Context http, Gate gate, InetAddress source, boolean local) {
-    this.http = http;
+  Call(Message message, Gate gate, InetAddress source, boolean local) {
+    this.message = message;
     this.gate = gate;
     this.source = source;
     this.local = local;
@@ -53,7 +47,7 @@ public final class Call {
   }
 
   public Fields path() {
-    return Fields.ofText(http.pathParamMap());
+    return Fields.ofText(message.path());
   }
 
   /** The query, which must have no fields but the {@code known}. */
@@ -64,7 +58,7 @@ public final class Call {
   /** The query, whatever its fields. */
   public Fields openQuery() {
     Map<String, String> values = new HashMap<>();
-    for (String pair : requireNonNullElse(http.queryString(), "").split("&", -1)) {
+    for (String pair : message.query().split("&", -1)) {
       String[] sides = pair.split("=", 2);
       try {
         if (!pair.isEmpty()) {
@@ -88,39 +82,33 @@ public final class Call {
   }
 
   public byte[] bytes(int most) {
-    byte[] body = read(most);
+    byte[] body = message.body(most);
     if (caller.kind() != Caller.Kind.ANYBODY) {
       gate.identify(this); // or a body held back would outlast the revocation of its token
     }
     return body;
   }
 
-  private byte[] read(int most) {
-    Problem tooLarge = new Problem(413, "body_too_large", "the body is over " + most + " bytes");
-    if (http.req().getContentLengthLong() > most) {
-      throw tooLarge;
-    }
-    long start = System.nanoTime();
-    ByteArrayOutputStream body = new ByteArrayOutputStream();
-    byte[] chunk = new byte[8192];
-    try {
-      InputStream in = http.req().getInputStream();
-      for (int length = in.read(chunk); length >= 0; length = in.read(chunk)) {
-        body.write(chunk, 0, length);
-        if (body.size() > most) {
-          throw tooLarge;
-        } else if (System.nanoTime() - start > BODY_TIME.toNanos()) {
-          throw new Problem(408, "body_too_slow", "the body took too long to arrive");
-        }
-      }
-    } catch (IOException e) {
-      throw new Problem(400, "malformed_body", "the body did not arrive whole");
-    }
-    return body.toByteArray();
+  /** The first value of a header. Empty if there is none. */
+  public String header(String name) {
+    return message.headers(name).stream().findFirst().orElse("");
+  }
+
+  public List<String> headers(String name) {
+    return message.headers(name);
+  }
+
+  /** Another request from the same source, which has not been admitted. */
+  Call carrying(Message other) {
+    return new Call(other, gate, source, false);
+  }
+
+  Gate gate() {
+    return gate;
   }
 
   Secret token() {
-    String header = requireNonNullElse(http.header("Authorization"), "");
+    String header = header("Authorization");
     String scheme = "Bearer ";
     boolean bearer = header.regionMatches(true, 0, scheme, 0, scheme.length());
     return new Secret(bearer ? header.substring(scheme.length()).strip() : "");

@@ -31,10 +31,11 @@ public final class Gate {
     if (access == Access.PUBLIC || (access == Access.MONITOR && call.isLocal())) {
       return route.handler().handle(call);
     }
-    Caller caller = authenticate(call);
-    if (!access.admits(caller, call)) {
-      throw new Problem(403, "forbidden", "the token of " + caller.label() + " may not do this");
-    }
+    return serve(call, route, authenticate(call));
+  }
+
+  Reply serve(Call call, Route route, Caller caller) throws IOException {
+    route.access().require(caller, call);
     call.admit(caller);
     underWay.take(caller);
     try {
@@ -42,6 +43,15 @@ public final class Gate {
     } finally {
       underWay.release(caller);
     }
+  }
+
+  /** The route that is declared with just this method and path. */
+  Route route(String method, String path) {
+    return features.stream()
+        .flatMap(feature -> feature.routes().stream())
+        .filter(route -> route.method().equals(method) && route.path().equals(path))
+        .findFirst()
+        .orElseThrow(() -> new IllegalArgumentException("no route " + method + " " + path));
   }
 
   Caller authenticate(Call call) {

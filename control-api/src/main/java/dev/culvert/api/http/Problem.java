@@ -48,6 +48,11 @@ public final class Problem extends RuntimeException {
     return code;
   }
 
+  /** The field at fault, or empty. */
+  public String field() {
+    return field;
+  }
+
   Reply reply() {
     Map<String, Object> document = new LinkedHashMap<>();
     document.put("type", "about:blank");

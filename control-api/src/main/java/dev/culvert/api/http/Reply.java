@@ -8,6 +8,7 @@ import com.fasterxml.jackson.databind.ObjectMapper;
 import com.fasterxml.jackson.databind.PropertyNamingStrategies;
 import com.fasterxml.jackson.databind.json.JsonMapper;
 import java.time.Instant;
+import java.util.HashMap;
 import java.util.Map;
 
 /** An answer, whole. */
@@ -37,6 +38,12 @@ public record Reply(int status, String type, byte[] body, Map<String, String> he
 
   public static Reply text(String type, String text) {
     return new Reply(200, type, text.getBytes(UTF_8));
+  }
+
+  public Reply with(String header, String value) {
+    Map<String, String> more = new HashMap<>(headers);
+    more.put(header, value);
+    return new Reply(status, type, body, Map.copyOf(more));
   }
 
   /** The fields of all the {@code parts}, as one object. */

@@ -146,7 +146,7 @@ public final class Presence {
     }
   }
 
-  private Set<Long> heard(DSLContext sql) {
+  Set<Long> heard(DSLContext sql) {
     return sql.select(RELAY.ID)
         .from(RELAY)
         .where(RELAY.LAST_SEEN_AT.gt(horizon()))

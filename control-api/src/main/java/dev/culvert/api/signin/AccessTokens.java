@@ -21,6 +21,10 @@ record AccessTokens(Secret key, Duration lifetime, Clock clock) {
   private static final String AUDIENCE = "culvert";
   private static final String LOGIN = "login";
 
+  AccessTokens lasting(Duration other) {
+    return new AccessTokens(key, other, clock);
+  }
+
   Secret sign(long login, String email) {
     Instant now = clock.instant();
     SignedJWT jwt =

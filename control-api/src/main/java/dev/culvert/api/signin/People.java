@@ -24,6 +24,7 @@ import dev.culvert.api.store.Database;
 import dev.culvert.proto.cipher.Keys;
 import dev.culvert.proto.config.Secret;
 import java.time.Clock;
+import java.time.Duration;
 import java.util.Base64;
 import java.util.HexFormat;
 import java.util.List;
@@ -97,8 +98,23 @@ public final class People implements Feature {
     return false;
   }
 
-  /** Starts a login, and ends the person's stalest if there are too many. */
+  /** Ends the login of an access token, if it is one. */
+  public void endLoginOf(Change change, Secret accessToken) {
+    accessTokens.loginOf(accessToken).ifPresent(login -> end(change, login));
+  }
+
   Reply logIn(Change change, String email) {
+    return issue(change, startLogin(change, email, change.now()), email);
+  }
+
+  /** A login that cannot be refreshed, and the one access token that lasts as long. */
+  Secret logInFor(Duration lifetime, Change change, String email) {
+    long login = startLogin(change, email, change.now() + lifetime.toMillis());
+    return accessTokens.lasting(lifetime).sign(login, email);
+  }
+
+  /** Ends the person's stalest if there are too many. */
+  private long startLogin(Change change, String email, long expiry) {
     DSLContext sql = change.sql();
     PersonRecord person = sql.fetchOne(PERSON, PERSON.EMAIL.eq(email));
     if (person == null) {
@@ -114,9 +130,9 @@ public final class People implements Feature {
             .fetch(LOGIN.ID);
     logins.stream().skip(MOST_LOGINS - 1).forEach(stale -> end(change, stale));
     long login = change.newId();
-    sql.executeInsert(new LoginRecord(login, person.getId(), terms, change.now()));
+    sql.executeInsert(new LoginRecord(login, person.getId(), terms, expiry));
     change.audit("auth.login", email, "role=" + settings.roleOf(email));
-    return issue(change, login, email);
+    return login;
   }
 
   /** Empty if the token is refused. That is not thrown, since a revocation must be committed. */

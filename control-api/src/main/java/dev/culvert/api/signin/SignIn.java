@@ -20,6 +20,7 @@ import dev.culvert.api.store.Database;
 import dev.culvert.proto.cipher.Keys;
 import dev.culvert.proto.config.Secret;
 import dev.culvert.proto.control.ApiClient;
+import java.net.URI;
 import java.time.Clock;
 import java.time.Duration;
 import java.util.Base64;
@@ -37,6 +38,8 @@ import org.jspecify.annotations.Nullable;
 public final class SignIn implements Feature {
   static final String CALLBACK = "/v1/auth/callback";
 
+  private static final String START = "/v1/auth/start";
+  private static final String EXCHANGE = "/v1/auth/exchange";
   private static final Duration ATTEMPT_LIFETIME = Duration.ofMinutes(10);
   private static final Duration CODE_LIFETIME = Duration.ofMinutes(5);
   private static final int MOST_ATTEMPTS = 10_000;
@@ -82,9 +85,9 @@ public final class SignIn implements Feature {
   @Override
   public List<Route> routes() {
     return List.of(
-        limited("POST", "/v1/auth/start", this::start),
+        limited("POST", START, this::start),
         limited("GET", CALLBACK, this::callback),
-        limited("POST", "/v1/auth/exchange", this::exchange),
+        limited("POST", EXCHANGE, this::exchange),
         limited("POST", "/v1/auth/refresh", this::refresh),
         limited("POST", "/v1/auth/logout", this::logOut));
   }
@@ -99,17 +102,45 @@ public final class SignIn implements Feature {
     return false;
   }
 
+  /** What people know the issuer as. Empty if sign-in is off. */
+  public String issuerName() {
+    if (!settings.isOn()) {
+      return "";
+    }
+    return settings.team().isEmpty() ? URI.create(settings.issuer()).getHost() : "Slack";
+  }
+
+  /**
+   * Starts an attempt for a page of our own, and returns where the browser is to go. It comes back
+   * to {@code page}, followed by {@code &code=} or {@code &error=}.
+   */
+  public String startFromPage(Call call, Secret verifier, String page) {
+    count(call, START);
+    return attempt(call, challengeOf(verifier.reveal()), page);
+  }
+
+  /** Trades the {@code code} and {@code code_verifier} of {@code body} for one access token. */
+  public Secret finishFromPage(Call call, Fields body, Duration lifetime) {
+    count(call, EXCHANGE);
+    String email = redeem(call, body);
+    return database.change(actor(call, email), change -> people.logInFor(lifetime, change, email));
+  }
+
   private Route limited(String method, String path, Route.Handler handler) {
     return new Route(
         method,
         path,
         Access.PUBLIC,
         call -> {
-          if (!requests.take(path + " " + call.network())) {
-            throw Problem.tooMany("sign-in requests from this address");
-          }
+          count(call, path);
           return handler.handle(call);
         });
+  }
+
+  private void count(Call call, String path) {
+    if (!requests.take(path + " " + call.network())) {
+      throw Problem.tooMany("sign-in requests from this address");
+    }
   }
 
   private Reply start(Call call) {
@@ -119,7 +150,16 @@ public final class SignIn implements Feature {
     String theirState = body.text("state", OPAQUE, "");
     if (redirect.isEmpty() != theirState.isEmpty()) {
       throw body.invalid("state", "and redirect_uri go together");
-    } else if (!settings.isOn()) {
+    }
+    String url =
+        attempt(call, challenge, redirect.isEmpty() ? "" : redirect + "?state=" + theirState);
+    return Reply.ok(
+        Map.of("authorize_url", url, "expires_in_seconds", ATTEMPT_LIFETIME.toSeconds()));
+  }
+
+  /** Returns where the browser is to go. */
+  private String attempt(Call call, String challenge, String returnTo) {
+    if (!settings.isOn()) {
       throw new Problem(
           501,
           "sign_in_off",
@@ -145,12 +185,11 @@ public final class SignIn implements Feature {
                       null,
                       Vault.hash(nonce),
                       challenge,
-                      redirect.isEmpty() ? "" : redirect + "?state=" + theirState,
+                      returnTo,
                       "",
                       change.now() + ATTEMPT_LIFETIME.toMillis()));
         });
-    return Reply.ok(
-        Map.of("authorize_url", url, "expires_in_seconds", ATTEMPT_LIFETIME.toSeconds()));
+    return url;
   }
 
   private Reply callback(Call call) {
@@ -208,20 +247,27 @@ public final class SignIn implements Feature {
   }
 
   private Reply exchange(Call call) {
-    Fields body = call.body("code", "code_verifier");
+    String email = redeem(call, call.body("code", "code_verifier"));
+    return database.change(actor(call, email), change -> people.logIn(change, email));
+  }
+
+  /** Spends a code, and returns whose it was. */
+  private String redeem(Call call, Fields body) {
     String code = body.text("code", OPAQUE);
-    byte[] digest =
-        Keys.digest("SHA-256").digest(body.text("code_verifier", VERIFIER).getBytes(UTF_8));
+    String challenge = challengeOf(body.text("code_verifier", VERIFIER));
     LoginAttemptRecord attempt = spend(call, LOGIN_ATTEMPT.CODE_HASH, code);
     if (attempt == null) {
       throw failed(call, "invalid_code", "the code is unknown, used or expired: start again");
     }
-    String challenge = Base64.getUrlEncoder().withoutPadding().encodeToString(digest);
     if (!challenge.equals(attempt.getCodeChallenge())) {
       throw failed(call, "invalid_code_verifier", "the code belongs to another sign-in");
     }
-    String email = attempt.getEmail();
-    return database.change(actor(call, email), change -> people.logIn(change, email));
+    return attempt.getEmail();
+  }
+
+  private static String challengeOf(String verifier) {
+    byte[] digest = Keys.digest("SHA-256").digest(verifier.getBytes(UTF_8));
+    return Base64.getUrlEncoder().withoutPadding().encodeToString(digest);
   }
 
   private Reply refresh(Call call) {

@@ -26,6 +26,7 @@ import java.time.Instant;
 import java.time.LocalDate;
 import java.time.ZoneOffset;
 import java.time.format.DateTimeParseException;
+import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.HashMap;
@@ -35,12 +36,18 @@ import java.util.Set;
 import java.util.function.Function;
 import org.jooq.Condition;
 import org.jooq.DSLContext;
+import org.jooq.impl.DSL;
 import org.jspecify.annotations.Nullable;
 
 /** Stores each batch of usage once, and answers for it. */
 public final class Ledger implements Feature {
   private static final Form STREAM = Form.matching("[\\w+/=-]{1,64}", "1 to 64 letters and digits");
   private static final Form DAY = new Form("a day, as in 2026-01-31", Ledger::day);
+
+  private static final Duration RECENT = Duration.ofHours(1);
+
+  /** In place of a provider's id in {@link UsageTable#RECENT}. */
+  private static final long EVERYBODY = 0;
 
   private final Database database;
   private final Clock clock;
@@ -55,7 +62,16 @@ public final class Ledger implements Feature {
   @Override
   public List<Route> routes() {
     return List.of(
+        Route.get(
+            "/v1/usage",
+            Access.OPERATOR,
+            call -> byDay(call, UsageTable.PROVIDERS, sql -> DSL.noCondition())),
+        Route.get("/v1/usage/recent", Access.OPERATOR, call -> byMinute(call, sql -> EVERYBODY)),
         Route.get("/v1/providers/{provider}/usage", Access.OWNER, this::ofProvider),
+        Route.get(
+            "/v1/providers/{provider}/usage/recent",
+            Access.OWNER,
+            call -> byMinute(call, sql -> Provider.inPath(call, sql).id())),
         Route.get("/v1/providers/{provider}/tunnels/{vm_id}/usage", Access.OWNER, this::ofTunnel),
         Route.get(
             "/v1/providers/{provider}/tunnels/{vm_id}/services/{service}/usage",
@@ -84,26 +100,38 @@ public final class Ledger implements Feature {
             .from(TUNNEL)
             .where(TUNNEL.ID.in(counts.stream().map(Usage.Count::tunnel).toList()))
             .fetchMap(TUNNEL.ID, TUNNEL.PROVIDER_ID);
-    Map<DailyTable.Key, Totals> byProvider = new HashMap<>();
-    Map<DailyTable.Key, Totals> byTunnel = new HashMap<>();
+    Map<UsageTable.Key, Totals> byProvider = new HashMap<>();
+    Map<UsageTable.Key, Totals> byTunnel = new HashMap<>();
     String today = dayOf(change.now());
     for (Usage.Count count : counts) {
       // A relay's clock may be ahead, and a day to come would never grow old enough to go.
       String day = count.day().compareTo(today) > 0 ? today : count.day();
       if (regions.getOrDefault(count.provider(), 0L) == region) {
-        byProvider.merge(new DailyTable.Key(count.provider(), day), Totals.of(count), Totals::plus);
+        byProvider.merge(new UsageTable.Key(count.provider(), day), Totals.of(count), Totals::plus);
         if (owners.getOrDefault(count.tunnel(), 0L) == count.provider()) {
-          byTunnel.merge(new DailyTable.Key(count.tunnel(), day), Totals.of(count), Totals::plus);
+          byTunnel.merge(new UsageTable.Key(count.tunnel(), day), Totals.of(count), Totals::plus);
         }
       }
     }
     Set<Long> spent = spent(change, regions.keySet());
-    DailyTable.PROVIDERS.add(sql, byProvider);
-    DailyTable.TUNNELS.add(sql, byTunnel);
+    UsageTable.PROVIDERS.add(sql, byProvider);
+    UsageTable.TUNNELS.add(sql, byTunnel);
+    UsageTable.RECENT.add(sql, inMinute(minuteOf(change.now()), byProvider));
     // Each relay sees only its own traffic, so all are told when the sum reaches the limit.
     spent(change, regions.keySet()).stream()
         .filter(id -> !spent.contains(id))
         .forEach(change::grantChanged);
+  }
+
+  private static Map<UsageTable.Key, Totals> inMinute(
+      String minute, Map<UsageTable.Key, Totals> byProvider) {
+    Map<UsageTable.Key, Totals> rows = new HashMap<>();
+    byProvider.forEach(
+        (key, totals) -> {
+          rows.merge(new UsageTable.Key(key.owner(), minute), totals, Totals::plus);
+          rows.merge(new UsageTable.Key(EVERYBODY, minute), totals, Totals::plus);
+        });
+    return rows;
   }
 
   /** Those of {@code providers} that have used up their {@code monthly_bytes}. */
@@ -131,17 +159,18 @@ public final class Ledger implements Feature {
     sql.deleteFrom(USAGE_STREAM).where(USAGE_STREAM.LAST_SEEN_AT.lt(oldest)).execute();
     // However short the retention, monthly_bytes needs the whole of this month.
     String first = Collections.min(List.of(dayOf(oldest), Month.at(change.now()).firstDay()));
-    return DailyTable.PROVIDERS.dropOneDay(sql, first)
-        || DailyTable.TUNNELS.dropOneDay(sql, dayOf(oldest));
+    return UsageTable.PROVIDERS.dropOldest(sql, first)
+        || UsageTable.TUNNELS.dropOldest(sql, dayOf(oldest))
+        || UsageTable.RECENT.dropOldest(sql, minuteOf(change.now() - RECENT.toMillis()));
   }
 
   @Override
   public void measure(DSLContext sql, Gauges gauges) {
     String today = dayOf(clock.millis());
-    Map<DailyTable.Key, Totals> all =
-        DailyTable.PROVIDERS.read(sql, PROVIDER_USAGE.UTC_DAY.eq(today));
+    Map<UsageTable.Key, Totals> all =
+        UsageTable.PROVIDERS.read(sql, PROVIDER_USAGE.UTC_DAY.eq(today));
     for (var provider : sql.select(PROVIDER.ID, PROVIDER.NAME).from(PROVIDER).fetch()) {
-      Totals own = all.getOrDefault(new DailyTable.Key(provider.value1(), today), Totals.NONE);
+      Totals own = all.getOrDefault(new UsageTable.Key(provider.value1(), today), Totals.NONE);
       String name = provider.value2();
       gauges.set(
           "culvert.provider.today.bytes", own.bytesIn(), "provider", name, "direction", "in");
@@ -153,30 +182,47 @@ public final class Ledger implements Feature {
   }
 
   private Reply ofProvider(Call call) {
-    return report(call, DailyTable.PROVIDERS, sql -> Provider.inPath(call, sql).id());
+    return byDay(
+        call,
+        UsageTable.PROVIDERS,
+        sql -> PROVIDER_USAGE.PROVIDER_ID.eq(Provider.inPath(call, sql).id()));
   }
 
   private Reply ofTunnel(Call call) {
     String vm = call.path().text("vm_id", Tunnels.VM_ID);
     String service = call.path().text("service", Tunnels.SERVICE, Tunnels.SSH);
-    return report(
+    return byDay(
         call,
-        DailyTable.TUNNELS,
-        sql -> Tunnels.idOf(sql, Provider.inPath(call, sql), vm, service));
+        UsageTable.TUNNELS,
+        sql ->
+            UsageTable.TUNNELS
+                .owner()
+                .eq(Tunnels.idOf(sql, Provider.inPath(call, sql), vm, service)));
   }
 
-  private Reply report(Call call, DailyTable table, Function<DSLContext, Long> owner) {
+  private Reply byDay(Call call, UsageTable table, Function<DSLContext, Condition> whose) {
     Fields query = call.query("from", "to");
-    Condition period =
+    Condition days =
         table
-            .day()
+            .period()
             .between(query.text("from", DAY, "0000-01-01"), query.text("to", DAY, "9999-12-31"));
-    Map<DailyTable.Key, Totals> rows =
-        database.read(sql -> table.read(sql, table.owner().eq(owner.apply(sql)).and(period)));
-    List<Object> days = new ArrayList<>();
-    rows.forEach((key, totals) -> days.add(Reply.merge(Map.of("day", key.day()), totals)));
+    return report("day", database.read(sql -> table.sum(sql, whose.apply(sql).and(days))));
+  }
+
+  private Reply byMinute(Call call, Function<DSLContext, Long> owner) {
+    call.query();
+    UsageTable table = UsageTable.RECENT;
+    Condition recent = table.period().gt(minuteOf(clock.millis() - RECENT.toMillis()));
+    return report(
+        "minute",
+        database.read(sql -> table.sum(sql, table.owner().eq(owner.apply(sql)).and(recent))));
+  }
+
+  private static Reply report(String unit, Map<String, Totals> rows) {
+    List<Object> periods = new ArrayList<>();
+    rows.forEach((period, totals) -> periods.add(Reply.merge(Map.of(unit, period), totals)));
     Totals sum = rows.values().stream().reduce(Totals.NONE, Totals::plus);
-    return Reply.ok(Reply.merge(sum, Map.of("days", days)));
+    return Reply.ok(Reply.merge(sum, Map.of(unit + "s", periods)));
   }
 
   private static boolean isNew(Change change, Usage usage) {
@@ -206,6 +252,10 @@ public final class Ledger implements Feature {
         throw Problem.invalid("counts", "must hold numbers from 0 to " + Totals.MOST);
       }
     }
+  }
+
+  private static String minuteOf(long epochMillis) {
+    return Instant.ofEpochMilli(epochMillis).truncatedTo(ChronoUnit.MINUTES).toString();
   }
 
   private static String dayOf(long epochMillis) {

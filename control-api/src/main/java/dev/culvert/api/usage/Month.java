@@ -20,7 +20,7 @@ public record Month(String name) {
   /** Bytes in and out together, by provider. One that has used none may be absent. */
   public Map<Long, Long> bytes(DSLContext sql, Condition whose) {
     Map<Long, Long> used = new HashMap<>();
-    DailyTable.PROVIDERS
+    UsageTable.PROVIDERS
         .read(sql, whose.and(PROVIDER_USAGE.UTC_DAY.between(firstDay(), name + "-31")))
         .forEach((key, day) -> used.merge(key.owner(), day.bytesIn() + day.bytesOut(), Long::sum));
     return used;

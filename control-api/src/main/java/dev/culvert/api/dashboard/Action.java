@@ -1,0 +1,121 @@
+package dev.culvert.api.dashboard;
+
+import static j2html.TagCreator.button;
+import static j2html.TagCreator.div;
+import static j2html.TagCreator.each;
+import static j2html.TagCreator.form;
+import static j2html.TagCreator.iff;
+import static j2html.TagCreator.p;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.node.MissingNode;
+import dev.culvert.api.http.Access;
+import dev.culvert.api.http.Problem;
+import j2html.tags.DomContent;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.function.BiFunction;
+import java.util.function.Function;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A change that one can make: a form at {@code path}, and what sending it does. A refused form
+ * comes back as it was typed, with the API's reason.
+ *
+ * @param run is given the visit, with the inputs that go in the path, and a body of the others
+ */
+record Action(
+    String path,
+    Access access,
+    List<Input> inputs,
+    Function<Visit, Prompt> prompt,
+    BiFunction<Visit, Map<String, ?>, Answer> run) {
+  /**
+   * What the form says.
+   *
+   * @param grave whether the change ends something
+   * @param back where Cancel leads
+   * @param subject gives the inputs their first values
+   */
+  record Prompt(
+      String title, String explanation, String verb, boolean grave, String back, JsonNode subject) {
+    static Prompt of(String title, String explanation, String verb, String back) {
+      return new Prompt(title, explanation, verb, false, back, MissingNode.getInstance());
+    }
+
+    Prompt gravely() {
+      return new Prompt(title, explanation, verb, true, back, subject);
+    }
+
+    Prompt startingFrom(JsonNode values) {
+      return new Prompt(title, explanation, verb, grave, back, values);
+    }
+  }
+
+  Stream<Screen> screens() {
+    return Stream.of(
+        Screen.get(path, access, this::ask),
+        new Screen("POST", path, access, inputs.stream().map(Input::name).toList(), this::submit));
+  }
+
+  private Answer ask(Visit visit) {
+    Prompt words = prompt.apply(visit);
+    return page(
+        200, words, each(inputs, input -> input.render(input.valueIn(words.subject()), "")));
+  }
+
+  private Answer submit(Visit visit) {
+    try {
+      Visit aimed = visit;
+      Map<String, @Nullable Object> body = new HashMap<>();
+      for (Input input : inputs) {
+        Object value = input.read(typed(visit, input));
+        if (input.kind() == Input.Kind.PATH) {
+          aimed = aimed.with(input.name(), String.valueOf(value));
+        } else {
+          body.put(input.name(), value);
+        }
+      }
+      return run.apply(aimed, body);
+    } catch (Problem problem) {
+      return refuse(visit, problem);
+    }
+  }
+
+  private Answer refuse(Visit visit, Problem problem) {
+    return page(
+        400,
+        prompt.apply(visit),
+        iff(
+            inputs.stream().noneMatch(input -> input.isBlamedBy(problem)),
+            Parts.alert(Words.sentence(problem))),
+        each(
+            inputs,
+            input ->
+                input.render(
+                    typed(visit, input),
+                    input.isBlamedBy(problem) ? input.complaint(problem) : "")));
+  }
+
+  private static String typed(Visit visit, Input input) {
+    return visit.fields().text(input.name(), "").strip();
+  }
+
+  private static Answer page(int status, Prompt words, @Nullable DomContent... fields) {
+    return Answer.Page.still(
+        status,
+        words.title(),
+        form(
+                p(words.explanation()),
+                each(fields),
+                div(
+                        button(words.verb())
+                            .withClass(words.grave() ? "button grave" : "button primary"),
+                        Parts.action("Cancel", words.back()))
+                    .withClass("actions"))
+            .withMethod("post")
+            .withClass("panel"));
+  }
+}

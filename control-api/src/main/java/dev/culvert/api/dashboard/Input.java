@@ -1,0 +1,134 @@
+package dev.culvert.api.dashboard;
+
+import static j2html.TagCreator.div;
+import static j2html.TagCreator.each;
+import static j2html.TagCreator.iff;
+import static j2html.TagCreator.input;
+import static j2html.TagCreator.option;
+import static j2html.TagCreator.p;
+import static j2html.TagCreator.select;
+import static j2html.TagCreator.text;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import dev.culvert.api.http.Problem;
+import j2html.TagCreator;
+import j2html.tags.DomContent;
+import java.math.BigDecimal;
+import java.util.List;
+import java.util.Map;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One field of a form, named as the API names it. What is typed is left for the API to judge.
+ *
+ * @param choices values with their labels, in order; empty for a field that is typed
+ */
+record Input(
+    Kind kind,
+    String name,
+    String label,
+    String hint,
+    boolean required,
+    List<Map.Entry<String, String>> choices) {
+  private static final int GIGA = 9;
+
+  /** How what is typed reaches the API. */
+  enum Kind {
+    PATH,
+    TEXT,
+    NUMBER,
+    /** Typed with commas or spaces between. */
+    LIST,
+    /** Sent as bytes. */
+    GIGABYTES
+  }
+
+  static Input required(Kind kind, String name, String label, String hint) {
+    return new Input(kind, name, label, hint, true, List.of());
+  }
+
+  static Input optional(Kind kind, String name, String label, String hint) {
+    return new Input(kind, name, label, hint, false, List.of());
+  }
+
+  /** The JSON value for what was typed. Null leaves a field out, and lifts a limit. */
+  @Nullable Object read(String typed) {
+    if (typed.isEmpty() && required) {
+      throw Problem.invalid(name, "is missing");
+    } else if (typed.isEmpty()) {
+      return kind == Kind.LIST ? List.of() : null;
+    }
+    return switch (kind) {
+      case PATH, TEXT -> typed;
+      case NUMBER -> typed.matches("\\d{1,18}") ? Long.valueOf(typed) : typed;
+      case LIST -> Stream.of(typed.split("[,\\s]+")).filter(word -> !word.isEmpty()).toList();
+      case GIGABYTES -> bytes(typed);
+    };
+  }
+
+  /** What one would type to get the value that {@code subject} has. */
+  String valueIn(JsonNode subject) {
+    JsonNode value = subject.path(name);
+    if (!subject.hasNonNull(name)) {
+      return "";
+    }
+    return switch (kind) {
+      case PATH, TEXT, NUMBER -> value.asText();
+      case LIST -> Words.list(value, "");
+      case GIGABYTES ->
+          BigDecimal.valueOf(value.asLong(), GIGA).stripTrailingZeros().toPlainString();
+    };
+  }
+
+  boolean isBlamedBy(Problem problem) {
+    return problem.field().equals(name) || problem.field().startsWith(name + "[");
+  }
+
+  /** The problem's own words, with our label for the field's name. */
+  String complaint(Problem problem) {
+    String detail = String.valueOf(problem.getMessage());
+    if (!detail.startsWith(problem.field() + " ")) {
+      return Words.sentence(problem);
+    }
+    String subject = problem.field().equals(name) ? label : "Each entry";
+    return subject + detail.substring(problem.field().length()) + ".";
+  }
+
+  /** {@code complaint} is empty unless this field is at fault. */
+  DomContent render(String value, String complaint) {
+    j2html.tags.Tag<?> control =
+        choices.isEmpty()
+            ? input()
+                .withValue(value)
+                .attr("autocomplete", "off")
+                .attr("autocapitalize", "none")
+                .attr("spellcheck", "false")
+                .condAttr(kind == Kind.NUMBER, "inputmode", "numeric")
+            : select(
+                each(
+                    choices,
+                    choice ->
+                        option(choice.getValue())
+                            .withValue(choice.getKey())
+                            .withCondSelected(choice.getKey().equals(value))));
+    control.attr("id", name).attr("name", name).attr("aria-describedby", name + "-hint");
+    control
+        .condAttr(required, "required", "")
+        .condAttr(!complaint.isEmpty(), "aria-invalid", "true");
+    return div(
+            TagCreator.label(text(label), iff(!required, Parts.quiet(" optional"))).withFor(name),
+            control,
+            p(complaint.isEmpty() ? hint : complaint)
+                .withId(name + "-hint")
+                .withClass(complaint.isEmpty() ? "hint" : "hint bad"))
+        .withClass("field");
+  }
+
+  private long bytes(String gigabytes) {
+    if (!gigabytes.matches("\\d{1,7}(\\.\\d{1,9})?")) {
+      throw Problem.invalid(name, "must be a number of gigabytes, such as 500 or 2.5");
+    }
+    return new BigDecimal(gigabytes).movePointRight(GIGA).longValueExact();
+  }
+}

@@ -1,0 +1,128 @@
+package dev.culvert.api.dashboard;
+
+import static j2html.TagCreator.a;
+import static j2html.TagCreator.button;
+import static j2html.TagCreator.code;
+import static j2html.TagCreator.dd;
+import static j2html.TagCreator.div;
+import static j2html.TagCreator.dl;
+import static j2html.TagCreator.dt;
+import static j2html.TagCreator.each;
+import static j2html.TagCreator.form;
+import static j2html.TagCreator.h1;
+import static j2html.TagCreator.h2;
+import static j2html.TagCreator.p;
+import static j2html.TagCreator.section;
+import static j2html.TagCreator.span;
+import static j2html.TagCreator.strong;
+import static j2html.TagCreator.text;
+import static j2html.TagCreator.time;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import dev.culvert.proto.control.Health;
+import j2html.tags.DomContent;
+import j2html.tags.specialized.FormTag;
+import org.jspecify.annotations.Nullable;
+
+/** The pieces that pages are made of. */
+final class Parts {
+  private Parts() {}
+
+  /** A page's title, a line about it, and what can be done there. */
+  static DomContent heading(String title, DomContent about, @Nullable DomContent... actions) {
+    return div(div(h1(title), p(about)), div(actions).withClass("actions")).withClass("heading");
+  }
+
+  static DomContent panel(String title, @Nullable DomContent... content) {
+    return section(h2(title), each(content)).withClass("panel");
+  }
+
+  /** Side by side where there is room. */
+  static DomContent pair(DomContent left, DomContent right) {
+    return div(left, right).withClass("pair");
+  }
+
+  /** Stands where a list would be, and says what to do next. */
+  static DomContent empty(String title, String advice, @Nullable DomContent... next) {
+    return div(h2(title), p(advice), each(next)).withClass("panel empty");
+  }
+
+  static DomContent alert(String message) {
+    return p(message).withClass("notice bad").attr("role", "alert");
+  }
+
+  static DomContent notice(DomContent... content) {
+    return div(content).withClass("notice");
+  }
+
+  static DomContent action(String label, String address) {
+    return a(label).withHref(address).withClass("button");
+  }
+
+  static DomContent mainAction(String label, String address) {
+    return a(label).withHref(address).withClass("button primary");
+  }
+
+  /** A link that is one of many with its label. {@code subject} tells them apart by ear. */
+  static DomContent rowAction(String label, String subject, String address) {
+    return a(label)
+        .withHref(address)
+        .withClass("button small")
+        .attr("aria-label", label + " " + subject);
+  }
+
+  static FormTag post(String address, @Nullable DomContent... content) {
+    return form(content).withMethod("post").withAction(address);
+  }
+
+  /** Text with a button that copies it. */
+  static DomContent copyable(String what, String content) {
+    return div(
+            code(content),
+            button("Copy")
+                .withType("button")
+                .withClass("button small")
+                .attr("data-copy", "")
+                .attr("aria-label", "Copy " + what))
+        .withClass("copyable");
+  }
+
+  /** A state as the API names it. The colour only repeats the word. */
+  static DomContent state(String state) {
+    String tone =
+        switch (state) {
+          case Health.ONLINE, "ok" -> "good";
+          case "pending", "suspended" -> "wary";
+          case Health.PORT_UNAVAILABLE, "failed" -> "bad";
+          default -> "idle";
+        };
+    return span(Words.capital(state.replace('_', ' '))).withClasses("state", tone);
+  }
+
+  static DomContent figures(DomContent... figures) {
+    return dl(figures).withClass("figures");
+  }
+
+  static DomContent figure(String label, String value, String remark) {
+    return div(dt(label), dd(strong(value), text(" "), span(remark))).withClass("panel");
+  }
+
+  static DomContent facts(@Nullable DomContent... facts) {
+    return dl(facts).withClass("facts");
+  }
+
+  static DomContent fact(String label, String value) {
+    return div(dt(label), dd(value));
+  }
+
+  static DomContent quiet(String words) {
+    return span(words).withClass("quiet");
+  }
+
+  /** A time as the API gives it, or null for never. */
+  static DomContent moment(JsonNode time) {
+    return time.isNull()
+        ? quiet("Never")
+        : time(time.asText().replace('T', ' ').replace("Z", "")).withDatetime(time.asText());
+  }
+}

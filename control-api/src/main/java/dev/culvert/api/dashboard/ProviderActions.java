@@ -1,0 +1,171 @@
+package dev.culvert.api.dashboard;
+
+import static dev.culvert.api.dashboard.ProviderPages.API;
+import static dev.culvert.api.dashboard.ProviderPages.ONE;
+import static dev.culvert.api.dashboard.ProviderPages.addressOf;
+import static j2html.TagCreator.div;
+import static j2html.TagCreator.p;
+import static j2html.TagCreator.text;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import dev.culvert.api.dashboard.Action.Prompt;
+import dev.culvert.api.dashboard.Input.Kind;
+import dev.culvert.api.http.Access;
+import dev.culvert.proto.control.Pasted;
+import java.util.List;
+import java.util.Map;
+import java.util.function.Function;
+
+/** What an operator can do to providers. */
+final class ProviderActions {
+  static final String ADD = "/add-provider";
+
+  static final List<Action> ALL = List.of(add(), limit(), rotate(), suspend(), resume(), remove());
+
+  private ProviderActions() {}
+
+  private static Action add() {
+    return new Action(
+        ADD,
+        Access.OPERATOR,
+        List.of(
+            Input.required(
+                Kind.TEXT, "name", "Name", "Lower-case letters, digits and hyphens, such as acme."),
+            Input.optional(
+                Kind.TEXT, "region", "Region", "The first region, if you leave it empty.")),
+        visit ->
+            Prompt.of(
+                "Add a provider",
+                "You get the line that it pastes on its host.",
+                "Add provider",
+                Section.PROVIDERS.path),
+        (visit, body) -> handOver("Added ", visit.send("POST", "/v1/providers", body), ""));
+  }
+
+  private static Action limit() {
+    return new Action(
+        ONE + "/limits",
+        Access.OPERATOR,
+        List.of(
+            Input.required(
+                Kind.NUMBER, "max_tunnels", "Tunnels", "The most ports that it may hold."),
+            Input.optional(Kind.NUMBER, "max_connections", "Sessions at once", "On each relay."),
+            Input.optional(
+                Kind.NUMBER, "connection_rate", "New sessions a second", "On each relay."),
+            Input.optional(
+                Kind.TEXT,
+                "bandwidth_limit",
+                "Bandwidth",
+                "Bytes a second on each relay, such as 500KB or 2MB."),
+            Input.optional(
+                Kind.GIGABYTES,
+                "monthly_bytes",
+                "Monthly traffic",
+                "Gigabytes in and out together, in a calendar month (UTC)."),
+            Input.optional(
+                Kind.LIST,
+                "domains",
+                "Domains",
+                "Those that its virtual hosts may claim, with commas between.")),
+        about("Limits of %s", "They apply at once. An empty limit is no limit.", "Save limits"),
+        ProviderActions::patch);
+  }
+
+  private static Action rotate() {
+    Input grace =
+        new Input(
+            Kind.NUMBER,
+            "grace_seconds",
+            "The old token ends",
+            "Its links and sessions end with it. If it has leaked, end it now.",
+            true,
+            List.of(
+                Map.entry("3600", "In an hour"),
+                Map.entry("86400", "In a day"),
+                Map.entry("604800", "In a week"),
+                Map.entry("0", "Now")));
+    return new Action(
+        ONE + "/rotate",
+        Access.OPERATOR,
+        List.of(grace),
+        about("Rotate the token of %s", "Its clients will need the new token.", "Rotate token"),
+        (visit, body) ->
+            handOver(
+                "A new token for ",
+                visit.send("POST", API + "/token", body),
+                " To keep a running client's sessions, paste only the part in brackets, and send it SIGHUP."));
+  }
+
+  private static Action suspend() {
+    return new Action(
+        ONE + "/suspend",
+        Access.OPERATOR,
+        List.of(),
+        about(
+                "Suspend %s?",
+                "Its links and sessions end now. It keeps its ports and its token.", "Suspend")
+            .andThen(Prompt::gravely),
+        (visit, body) -> patch(visit, Map.of("suspended", true)));
+  }
+
+  private static Action resume() {
+    return new Action(
+        ONE + "/resume",
+        Access.OPERATOR,
+        List.of(),
+        about("Resume %s?", "Its clients can log in again, and get the same ports.", "Resume"),
+        (visit, body) -> patch(visit, Map.of("suspended", false)));
+  }
+
+  private static Action remove() {
+    return new Action(
+        ONE + "/remove",
+        Access.OPERATOR,
+        List.of(),
+        about(
+                "Remove %s?",
+                "Its token, tunnels and sessions end, and its ports go back to the pool. This cannot be undone.",
+                "Remove provider")
+            .andThen(Prompt::gravely),
+        (visit, body) -> {
+          visit.delete(API);
+          return new Answer.SeeOther(Section.PROVIDERS.path);
+        });
+  }
+
+  private static Function<Visit, Prompt> about(String title, String explanation, String verb) {
+    return visit -> {
+      JsonNode provider = visit.get(API);
+      return Prompt.of(
+              title.replace("%s", provider.path("name").asText()),
+              explanation,
+              verb,
+              addressOf(provider))
+          .startingFrom(provider);
+    };
+  }
+
+  private static Answer patch(Visit visit, Map<String, ?> body) {
+    return new Answer.SeeOther(addressOf(visit.send("PATCH", API, body)));
+  }
+
+  private static Answer handOver(String news, JsonNode provider, String advice) {
+    String name = provider.path("name").asText();
+    String token = provider.path("token").asText();
+    return new Answer.Once(
+        addressOf(provider),
+        Answer.Page.still(
+            200,
+            news + name,
+            Parts.notice(text("The token is shown only now. If it is lost, rotate it.")),
+            div(
+                    p("The provider pastes this line on its host." + advice),
+                    Parts.copyable(
+                        "the line",
+                        Pasted.newClient(provider.path("api_url").asText(), name, token)),
+                    p("With the token alone it can sign in here, and see its VMs."),
+                    Parts.copyable("the token", token),
+                    p(Parts.mainAction("Continue", addressOf(provider))))
+                .withClass("panel")));
+  }
+}

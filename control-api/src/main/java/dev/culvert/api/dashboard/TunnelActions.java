@@ -1,0 +1,117 @@
+package dev.culvert.api.dashboard;
+
+import static dev.culvert.api.dashboard.TunnelPages.API;
+import static dev.culvert.api.dashboard.TunnelPages.ONE;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.node.JsonNodeFactory;
+import dev.culvert.api.dashboard.Action.Prompt;
+import dev.culvert.api.dashboard.Input.Kind;
+import dev.culvert.api.http.Access;
+import java.util.List;
+
+/** What an operator can do to tunnels, and a provider to its own. */
+final class TunnelActions {
+  private static final Input LOCAL_IP =
+      Input.required(
+          Kind.TEXT,
+          "local_ip",
+          "Local address",
+          "Where the client reaches the VM, such as 192.168.1.10.");
+  private static final Input LOCAL_PORT =
+      Input.required(Kind.NUMBER, "local_port", "Local port", "The port on the VM.");
+  private static final Input HOST =
+      Input.optional(
+          Kind.TEXT,
+          "host",
+          "Host",
+          "Which client serves it, where a provider has several: that client's --host.");
+
+  static final List<Action> ALL = List.of(add(), change(), remove());
+
+  private TunnelActions() {}
+
+  private static Action add() {
+    return new Action(
+        ProviderPages.ONE + "/add-tunnel",
+        Access.OWNER,
+        List.of(
+            Input.required(Kind.PATH, "vm_id", "VM", "A name of your choice, such as vm-1."),
+            LOCAL_IP,
+            LOCAL_PORT,
+            Input.required(
+                Kind.PATH,
+                "service",
+                "Service",
+                "A VM's first tunnel is ssh. Name any further one, such as web."),
+            HOST),
+        visit -> {
+          JsonNode provider = visit.get(ProviderPages.API);
+          return Prompt.of(
+                  "Add a tunnel for " + provider.path("name").asText(),
+                  "It gets a public port, and a running client picks it up by itself.",
+                  "Add tunnel",
+                  visit.orHome(ProviderPages.addressOf(provider)))
+              .startingFrom(
+                  JsonNodeFactory.instance
+                      .objectNode()
+                      .put("service", TunnelPages.SSH)
+                      .put("local_port", 22));
+        },
+        (visit, body) -> new Answer.SeeOther(Visit.link(ONE, visit.create(API, body, "vm_id"))));
+  }
+
+  private static Action change() {
+    return new Action(
+        ONE + "/change",
+        Access.OWNER,
+        List.of(
+            LOCAL_IP,
+            LOCAL_PORT,
+            HOST,
+            Input.optional(
+                Kind.LIST,
+                "allow",
+                "Allow",
+                "Addresses and networks, with commas between. Empty admits everybody."),
+            Input.optional(
+                Kind.LIST, "deny", "Deny", "These are kept out, even if they are allowed.")),
+        visit -> {
+          JsonNode tunnel = visit.get(API);
+          return Prompt.of(
+                  "Change " + TunnelPages.nameOf(tunnel),
+                  "It keeps its public port.",
+                  "Save",
+                  Visit.link(ONE, tunnel))
+              .startingFrom(tunnel);
+        },
+        (visit, body) -> {
+          visit.get(API); // or the PUT would bring back one that has been removed meanwhile
+          return new Answer.SeeOther(Visit.link(ONE, visit.send("PUT", API, body)));
+        });
+  }
+
+  private static Action remove() {
+    return new Action(
+        ONE + "/remove",
+        Access.OWNER,
+        List.of(),
+        visit -> {
+          JsonNode tunnel = visit.get(API);
+          boolean whole = tunnel.path("service").asText().equals(TunnelPages.SSH);
+          return Prompt.of(
+                  "Remove " + TunnelPages.nameOf(tunnel) + "?",
+                  whole
+                      ? "All this VM's tunnels and sessions end, and its ports go back to the pool."
+                      : "Its sessions end, and its port goes back to the pool.",
+                  "Remove tunnel",
+                  Visit.link(ONE, tunnel))
+              .gravely();
+        },
+        (visit, body) -> {
+          String provider = ProviderPages.addressOf(visit.get(ProviderPages.API));
+          visit.delete(API);
+          return new Answer.SeeOther(visit.orHome(provider));
+        });
+  }
+}

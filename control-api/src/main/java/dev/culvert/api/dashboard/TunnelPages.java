@@ -1,0 +1,152 @@
+package dev.culvert.api.dashboard;
+
+import static j2html.TagCreator.a;
+import static j2html.TagCreator.details;
+import static j2html.TagCreator.each;
+import static j2html.TagCreator.iff;
+import static j2html.TagCreator.p;
+import static j2html.TagCreator.summary;
+import static j2html.TagCreator.text;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import dev.culvert.api.http.Access;
+import dev.culvert.api.http.Hosts;
+import dev.culvert.proto.control.Health;
+import j2html.tags.DomContent;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.stream.Collectors;
+
+/** Lists of tunnels, and the page of one. */
+record TunnelPages(Traffic traffic) {
+  static final String ONE = "/providers/{provider}/tunnels/{vm_id}/services/{service}";
+  static final String API = "/v1" + ONE;
+  static final String SSH = "ssh";
+
+  private static final List<Column> COLUMNS =
+      List.of(
+          Column.of("VM", tunnel -> a(nameOf(tunnel)).withHref(Visit.link(ONE, tunnel))),
+          Column.state("status"),
+          new Column("Leads to", "whole", tunnel -> text(target(tunnel))),
+          new Column("Connect", "wide", TunnelPages::connect));
+
+  List<Screen> screens() {
+    return List.of(
+        Screen.get(Section.TUNNELS.path, Access.OPERATOR, TunnelPages::all),
+        Screen.get(ONE, Access.OWNER, this::one));
+  }
+
+  static String nameOf(JsonNode tunnel) {
+    String service = tunnel.path("service").asText();
+    return tunnel.path("vm_id").asText() + (service.equals(SSH) ? "" : " / " + service);
+  }
+
+  /** For the provider's page, which is at {@code address}. */
+  static DomContent ofProvider(Visit visit, String address) {
+    JsonNode part = visit.list(ProviderPages.API + "/tunnels");
+    if (part.path("items").isEmpty() && visit.isFirstPart()) {
+      return Parts.empty(
+          "No VMs yet",
+          "A tunnel gives a VM a public port, and an ssh command that reaches it. Add one here, or let dc-agent add them.",
+          Parts.mainAction("Add tunnel", address + "/add-tunnel"));
+    }
+    String config =
+        part.path("items")
+            .valueStream()
+            .map(TunnelPages::sshConfig)
+            .filter(lines -> !lines.isEmpty())
+            .collect(Collectors.joining("\n\n"));
+    return each(
+        Column.paged(visit, part, COLUMNS),
+        iff(
+            !config.isEmpty(),
+            details(
+                    summary("The ~/.ssh/config lines of these VMs"),
+                    Parts.copyable("the ssh config", config))
+                .withClass("panel")));
+  }
+
+  private static Answer all(Visit visit) {
+    JsonNode part = visit.list("/v1/tunnels");
+    List<Column> columns = new ArrayList<>(COLUMNS);
+    columns.add(1, Column.link("Provider", "provider", ProviderPages.ONE));
+    return Answer.Page.live(
+        "Tunnels",
+        Parts.heading("Tunnels", text("Each leads from a public port to a provider's VM.")),
+        part.path("items").isEmpty() && visit.isFirstPart()
+            ? Parts.empty(
+                "No tunnels yet",
+                "Choose a provider, and add a tunnel to one of its VMs.",
+                Parts.mainAction("Go to the providers", Section.PROVIDERS.path))
+            : Column.paged(visit, part, columns));
+  }
+
+  private Answer one(Visit visit) {
+    JsonNode tunnel = visit.get(API);
+    String here = Visit.link(ONE, tunnel);
+    String status = tunnel.path("status").asText();
+    String jump = tunnel.path("ssh_jump_command").asText("");
+    String config = sshConfig(tunnel);
+    return Answer.Page.live(
+        nameOf(tunnel),
+        Parts.heading(
+            nameOf(tunnel),
+            each(
+                Parts.state(status),
+                text(" at "),
+                a(tunnel.path("provider").asText())
+                    .withHref(visit.orHome(Visit.link(ProviderPages.ONE, tunnel)))),
+            Parts.action("Change", here + "/change"),
+            Parts.action("Remove", here + "/remove")),
+        iff(
+            status.equals(Health.OFFLINE),
+            Parts.notice(
+                text(
+                    "No client serves this tunnel. Start one on its host, with the same --host if the tunnel names one."))),
+        iff(
+            status.equals(Health.PORT_UNAVAILABLE),
+            Parts.notice(
+                text(
+                    "Another program on the relay's host holds this port. The operator must stop it."))),
+        Parts.pair(
+            Parts.panel(
+                "Connect",
+                connect(tunnel),
+                iff(
+                    !jump.isEmpty(),
+                    each(
+                        p("By name, through the jump host:"),
+                        Parts.copyable("the jump command", jump))),
+                iff(
+                    !config.isEmpty(),
+                    each(p("For ~/.ssh/config:"), Parts.copyable("the ssh config", config)))),
+            traffic.byDay(visit, API + "/usage")),
+        Parts.panel(
+            "Settings",
+            Parts.facts(
+                Parts.fact("Leads to", target(tunnel)),
+                Parts.fact(
+                    "Host",
+                    tunnel.path("host").asText().isEmpty()
+                        ? "Not named"
+                        : tunnel.path("host").asText()),
+                Parts.fact("Allowed", Words.list(tunnel.path("allow"), "Everybody")),
+                Parts.fact("Denied", Words.list(tunnel.path("deny"), "Nobody")))));
+  }
+
+  private static DomContent connect(JsonNode tunnel) {
+    String command = tunnel.path("ssh_command").asText();
+    return command.isEmpty()
+        ? Parts.copyable(
+            "the address of " + nameOf(tunnel), tunnel.path("tunnel_endpoint").asText())
+        : Parts.copyable("the ssh command of " + nameOf(tunnel), command);
+  }
+
+  private static String sshConfig(JsonNode tunnel) {
+    return tunnel.path("ssh_config").asText("").strip();
+  }
+
+  private static String target(JsonNode tunnel) {
+    return Hosts.withPort(tunnel.path("local_ip").asText(), tunnel.path("local_port").asInt());
+  }
+}

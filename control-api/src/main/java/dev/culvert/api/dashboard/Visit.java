@@ -1,0 +1,96 @@
+package dev.culvert.api.dashboard;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import dev.culvert.api.http.Call;
+import dev.culvert.api.http.Caller;
+import dev.culvert.api.http.Delegate;
+import dev.culvert.api.http.Fields;
+import dev.culvert.api.http.Problem;
+import dev.culvert.proto.control.ApiClient;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.regex.Pattern;
+
+/**
+ * One request of somebody who has signed in. Paths are written as routes declare them, and take
+ * their parameters from the page's own address.
+ *
+ * @param fields the query of a GET, or the form of a POST
+ */
+record Visit(Delegate api, Map<String, String> path, Fields fields) {
+  private static final List<String> PARAMETERS = List.of("provider", "vm_id", "service", "name");
+  private static final Pattern PARAMETER = Pattern.compile("\\{(\\w+)}");
+  private static final int ROWS = 50;
+
+  static Visit of(Call call, Delegate api, Fields fields) {
+    Map<String, String> path = new HashMap<>();
+    Fields given = call.path();
+    PARAMETERS.stream().filter(given::has).forEach(name -> path.put(name, given.text(name, "")));
+    return new Visit(api, path, fields);
+  }
+
+  /** The address of the thing that {@code row} describes. */
+  static String link(String template, JsonNode row) {
+    return PARAMETER
+        .matcher(template)
+        .replaceAll(name -> ApiClient.escape(row.path(name.group(1)).asText()));
+  }
+
+  Caller caller() {
+    return api.caller();
+  }
+
+  boolean isOperator() {
+    return caller().kind() == Caller.Kind.OPERATOR;
+  }
+
+  /** Where an operator would go to {@code address}, others have only their one page. */
+  String orHome(String address) {
+    return isOperator() ? address : "/";
+  }
+
+  Visit with(String parameter, String value) {
+    Map<String, String> more = new HashMap<>(path);
+    more.put(parameter, value);
+    return new Visit(api, more, fields);
+  }
+
+  JsonNode get(String target) {
+    return send("GET", target, Map.of());
+  }
+
+  /** The part of a list that the query asks for. */
+  JsonNode list(String target) {
+    return get(
+        target
+            + "?limit="
+            + ROWS
+            + (isFirstPart() ? "" : "&after=" + ApiClient.escape(fields.text("after", ""))));
+  }
+
+  boolean isFirstPart() {
+    return !fields.has("after");
+  }
+
+  JsonNode send(String method, String target, Map<String, ?> body) {
+    return api.send(method, target, path, body);
+  }
+
+  void delete(String target) {
+    send("DELETE", target, Map.of());
+  }
+
+  /** A PUT that replaces nothing. {@code field} is blamed if the thing is there already. */
+  JsonNode create(String target, Map<String, ?> body, String field) {
+    try {
+      get(target);
+    } catch (Problem absent) {
+      if (absent.status() != 404) {
+        throw absent;
+      }
+      return send("PUT", target, body);
+    }
+    throw new Problem(409, "name_taken", field, field + " is taken");
+  }
+}

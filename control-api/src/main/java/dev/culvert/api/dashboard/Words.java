@@ -1,0 +1,51 @@
+package dev.culvert.api.dashboard;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import dev.culvert.api.http.Problem;
+import java.math.BigDecimal;
+import java.math.MathContext;
+import java.util.List;
+import java.util.Locale;
+import java.util.stream.Collectors;
+
+/** Numbers and refusals, as people read them. */
+final class Words {
+  private static final List<String> UNITS = List.of("B", "kB", "MB", "GB", "TB", "PB", "EB");
+
+  private Words() {}
+
+  static String count(JsonNode number) {
+    return String.format(Locale.ROOT, "%,d", number.asLong());
+  }
+
+  /** As in "1 link" and "2 links". */
+  static String count(JsonNode number, String noun) {
+    return count(number) + " " + noun + (number.asLong() == 1 ? "" : "s");
+  }
+
+  /** To three figures, in powers of 1,000. */
+  static String bytes(long bytes) {
+    BigDecimal rounded = new BigDecimal(bytes, new MathContext(3));
+    int unit = (rounded.precision() - rounded.scale() - 1) / 3;
+    return rounded.movePointLeft(3 * unit).stripTrailingZeros().toPlainString()
+        + " "
+        + UNITS.get(unit);
+  }
+
+  /** The strings of a list, or {@code none} if it is empty. */
+  static String list(JsonNode strings, String none) {
+    return strings.isEmpty()
+        ? none
+        : strings.valueStream().map(JsonNode::asText).collect(Collectors.joining(", "));
+  }
+
+  static String sentence(Problem problem) {
+    return capital(String.valueOf(problem.getMessage())) + ".";
+  }
+
+  static String capital(String text) {
+    return text.isEmpty()
+        ? text
+        : text.substring(0, 1).toUpperCase(Locale.ROOT) + text.substring(1);
+  }
+}

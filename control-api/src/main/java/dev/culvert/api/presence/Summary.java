@@ -1,0 +1,84 @@
+package dev.culvert.api.presence;
+
+import static dev.culvert.api.schema.Tables.EXPOSURE;
+import static dev.culvert.api.schema.Tables.PROVIDER;
+import static dev.culvert.api.schema.Tables.PROVIDER_STATE;
+import static dev.culvert.api.schema.Tables.RELAY;
+import static dev.culvert.api.schema.Tables.TUNNEL;
+import static dev.culvert.api.schema.Tables.TUNNEL_STATE;
+
+import dev.culvert.api.http.Access;
+import dev.culvert.api.http.Call;
+import dev.culvert.api.http.Feature;
+import dev.culvert.api.http.Reply;
+import dev.culvert.api.http.Route;
+import dev.culvert.api.store.Database;
+import dev.culvert.proto.control.Health;
+import java.util.Collection;
+import java.util.List;
+import java.util.Set;
+import org.jooq.DSLContext;
+import org.jooq.impl.DSL;
+
+/** The whole installation in a few numbers, so that nobody has to page through it to count. */
+public record Summary(Database database, Presence presence) implements Feature {
+  private static final int MOST_BUSIEST = 10;
+
+  @Override
+  public List<Route> routes() {
+    return List.of(Route.get("/v1/summary", Access.OPERATOR, this::get));
+  }
+
+  private Reply get(Call call) {
+    call.query();
+    return Reply.ok(database.read(this::view));
+  }
+
+  private View view(DSLContext sql) {
+    Set<Long> heard = presence.heard(sql);
+    Collection<Presence.Open> open = presence.ofProviders(sql, DSL.noCondition()).values();
+    return new View(
+        sql.fetchCount(RELAY),
+        heard.size(),
+        sql.fetchCount(PROVIDER),
+        open.stream().filter(own -> own.links() > 0).count(),
+        sql.fetchCount(TUNNEL),
+        sql.fetchCount(
+            DSL.selectDistinct(TUNNEL_STATE.TUNNEL_ID)
+                .from(TUNNEL_STATE)
+                .where(TUNNEL_STATE.RELAY_ID.in(heard), TUNNEL_STATE.STATE.eq(Health.ONLINE))),
+        sql.fetchCount(EXPOSURE),
+        sql.fetchCount(EXPOSURE, EXPOSURE.STATUS.eq("failed")),
+        open.stream().mapToLong(Presence.Open::links).sum(),
+        open.stream().mapToLong(Presence.Open::sessions).sum(),
+        busiest(sql, heard));
+  }
+
+  private static List<Load> busiest(DSLContext sql, Set<Long> heard) {
+    return sql.select(PROVIDER.NAME, RELAY.NAME, PROVIDER_STATE.LINKS, PROVIDER_STATE.SESSIONS)
+        .from(PROVIDER_STATE)
+        .join(PROVIDER)
+        .on(PROVIDER.ID.eq(PROVIDER_STATE.PROVIDER_ID))
+        .join(RELAY)
+        .on(RELAY.ID.eq(PROVIDER_STATE.RELAY_ID))
+        .where(RELAY.ID.in(heard), PROVIDER_STATE.SESSIONS.gt(0))
+        .orderBy(PROVIDER_STATE.SESSIONS.desc(), PROVIDER.NAME, RELAY.NAME)
+        .limit(MOST_BUSIEST)
+        .fetch(row -> new Load(row.value1(), row.value2(), row.value3(), row.value4()));
+  }
+
+  private record Load(String provider, String relay, int links, int sessions) {}
+
+  private record View(
+      int relays,
+      int relaysOnline,
+      int providers,
+      long providersOnline,
+      int tunnels,
+      int tunnelsOnline,
+      int exposures,
+      int exposuresFailed,
+      long links,
+      long sessions,
+      List<Load> busiest) {}
+}
