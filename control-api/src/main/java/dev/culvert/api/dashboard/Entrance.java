@@ -56,7 +56,7 @@ record Entrance(Passes passes, SignIn signIn) {
     return Layout.entrance(
         status,
         h1("Sign in"),
-        noscript(Parts.alert("The dashboard needs JavaScript: it carries half of your sign-in.")),
+        noscript("The dashboard needs JavaScript: it carries half of your sign-in."),
         iff(!news.isEmpty(), Parts.alert(news)),
         Parts.post(
             "/sign-in",

@@ -1,0 +1,207 @@
+package dev.culvert.api;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.culvert.api.testing.Http;
+import dev.culvert.proto.control.ControlPlane;
+import dev.culvert.proto.control.Grant;
+import dev.culvert.proto.control.Health;
+import dev.culvert.proto.control.Usage;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+import org.junit.jupiter.api.Test;
+
+/** What the dashboard's server does, whatever a browser would or would not send. */
+class DashboardTest extends OnBothDatabases {
+  private static final String KEY = "Culvert-Key";
+
+  @Test
+  void aPassNeedsBothItsHalvesAndOurOriginAndEndsOnEveryApi() throws Exception {
+    api.provider("acme");
+    Tab tab = signIn(admin);
+    Tab second = signIn(admin);
+    Http.Answer root = admin.get("/"); // a bearer token is no pass
+    assertThat(root.body()).contains("<h1>Sign in</h1>");
+    assertThat(root.headers().firstValue("Content-Security-Policy").orElseThrow())
+        .contains("default-src 'none'", "frame-ancestors 'none'")
+        .doesNotContain("unsafe");
+
+    Map<String, String> before = dump();
+    for (Tab half :
+        List.of(
+            new Tab(tab.api, tab.cookie, "none"),
+            new Tab(tab.api, "a=b", tab.key),
+            new Tab(tab.api, tab.cookie, second.key))) {
+      assertThat(half.get("/providers").status()).isEqualTo(401);
+      assertThat(half.post("/providers/acme/suspend", "").status()).isEqualTo(401);
+    }
+    tab.post("/providers/acme/suspend", "", "Origin", "http://127.0.0.1:20000")
+        .refused(403, "cross_origin");
+    tab.post("/providers/acme/suspend", "", "Sec-Fetch-Site", "same-site")
+        .refused(403, "cross_origin");
+    tab.api.post("/sign-in", "{'token':'" + admin.token() + "'}").refused(403, "cross_origin");
+    tab.get("/v1/providers").refused(401, "unauthorized");
+    assertThat(dump()).isEqualTo(before);
+    assertThat(before.toString()).doesNotContain(admin.token(), tab.key, tab.cookie.split("=")[1]);
+
+    Tab elsewhere = new Tab(another().admin.as(""), tab.cookie, tab.key);
+    assertThat(elsewhere.get("/providers").body()).contains("acme");
+    elsewhere.post("/sign-out", "");
+    assertThat(tab.get("/").status()).isEqualTo(401);
+    assertThat(second.get("/").status()).isEqualTo(200);
+    clock.advance(Duration.ofHours(12));
+    assertThat(second.get("/").status()).isEqualTo(401);
+    api.api.prune();
+    assertThat(dump().get("dashboard_pass")).isEmpty();
+  }
+
+  @Test
+  void aProviderReachesOnlyItsOwnAndOnlyWithItsCurrentToken() throws Exception {
+    allocate(api.provider("victim"), "vm");
+    Http acme = api.provider("acme");
+    Tab tab = signIn(acme);
+    String vm = "/providers/victim/tunnels/vm/services/ssh";
+    Map<String, String> before = dump();
+    for (String page :
+        List.of(
+            "/providers", "/providers/victim", vm, "/tunnels", "/relays", "/exposures", "/audit")) {
+      assertThat(tab.get(page).status()).as(page).isEqualTo(403);
+    }
+    for (String action :
+        List.of(
+            vm + "/remove",
+            "/providers/victim/rotate",
+            "/providers/acme/limits",
+            "/add-provider")) {
+      assertThat(tab.post(action, "").status()).as(action).isEqualTo(403);
+    }
+    assertThat(dump()).isEqualTo(before);
+
+    String form = "{'vm_id':'vm','service':'ssh','local_port':'22','local_ip':'10.0.0.%d'}";
+    String own = "/providers/acme/tunnels/vm/services/ssh";
+    assertThat(
+            tab.post("/providers/acme/add-tunnel", form.formatted(5))
+                .headers()
+                .firstValue("Location"))
+        .hasValue(own);
+    assertThat(tab.post("/providers/acme/add-tunnel", form.formatted(6)).body())
+        .contains("VM is taken");
+    tab.post(
+        own + "/change", "{'local_ip':'10.0.0.7','local_port':'22','allow':'192.0.2.0/24, ::1'}");
+    assertThat(tab.get(own).body()).contains("10.0.0.7:22", "192.0.2.0/24");
+    tab.post(own + "/remove", "");
+    assertThat(tab.get("/").body()).contains("No VMs yet");
+
+    Http renewed = holderOf(admin.post("/v1/providers/acme/token", ""));
+    assertThat(tab.get("/").body()).contains("This token has been replaced");
+    for (Http refused : List.of(acme, relay("one", "eu"), admin.as(linkTokenOf(renewed)))) {
+      assertThat(knock(refused).status()).isEqualTo(401);
+    }
+    Tab again = signIn(renewed);
+    admin.patch("/v1/providers/acme", "{'suspended':true}").ok();
+    assertThat(again.get("/").status()).isEqualTo(401);
+    admin.patch("/v1/providers/acme", "{'suspended':false}").ok();
+    assertThat(again.get("/").status()).isEqualTo(401);
+  }
+
+  @Test
+  void whatRelaysReportIsCountedChartedAndForgotten() throws Exception {
+    Http acme = api.provider("acme");
+    allocate(acme, "vm");
+    allocate(api.provider("globex"), "vm");
+    ControlPlane relay = plane(relay("one", "eu"));
+    Map<String, Grant> grants = new HashMap<>();
+    relay.changes("").grants().forEach(grant -> grants.put(grant.provider(), grant));
+    Grant own = grants.get("acme");
+    long tunnel = own.tunnels().get(0).id();
+    String day = clock.instant().toString().substring(0, 10);
+    for (int batch = 1; batch <= 2; batch++) {
+      clock.advance(Duration.ofMinutes(1));
+      relay.report(
+          new Usage(
+              "stream",
+              batch,
+              List.of(
+                  new Usage.Count(own.id(), tunnel, day, 1000, 617_000, 1, 0),
+                  new Usage.Count(grants.get("globex").id(), 0, day, 500, 0, 1, 0))));
+    }
+    relay.report(
+        new Health(
+            "1",
+            true,
+            List.of(new Health.ProviderState(own.id(), 1, 7)),
+            List.of(new Health.TunnelState(tunnel, Health.ONLINE))));
+
+    assertThat(admin.get("/v1/usage").ok().get("bytes_in").asLong()).isEqualTo(3000);
+    assertThat(admin.get("/v1/usage/recent").ok().get("minutes").findValuesAsText("bytes_in"))
+        .containsExactly("1500", "1500");
+    assertThat(acme.get("/v1/providers/me/usage/recent").ok().get("bytes_in").asLong())
+        .isEqualTo(2000);
+    assertThat(admin.get("/v1/summary").body().replace('"', '\''))
+        .contains("'providers':2,'providers_online':1,'tunnels':2,'tunnels_online':1")
+        .contains("'busiest':[{'provider':'acme','relay':'one','links':1,'sessions':7}]");
+    assertThat(signIn(admin).get("/").body())
+        .contains("Last hour: 1.23 MB to users, 3 kB from users", "<strong>7</strong>");
+    assertThat(signIn(acme).get("/").body())
+        .contains("Last 30 days: 1.23 MB to users, 2 kB from users");
+
+    clock.advance(Duration.ofMinutes(61));
+    assertThat(admin.get("/v1/usage/recent").ok().get("minutes")).isEmpty();
+    assertThat(admin.get("/v1/summary").ok().get("sessions").asInt()).isZero();
+    api.api.prune();
+    assertThat(dump().get("recent_usage")).isEmpty();
+  }
+
+  @Test
+  void longListsArePagedAndPassesAreBounded() {
+    Tab oldest = signIn(admin);
+    Tab newest = oldest;
+    for (int more = 0; more < 50; more++) {
+      newest = signIn(admin);
+    }
+    assertThat(oldest.get("/").status()).isEqualTo(401);
+
+    String first = newest.get("/audit").body();
+    Matcher next = Pattern.compile("href=\"(\\?after=\\d+)\"").matcher(first);
+    assertThat(next.find()).isTrue();
+    assertThat(first).doesNotContain("region.", "First page");
+    assertThat(newest.get("/audit" + next.group(1)).body())
+        .contains("region.", "First page")
+        .doesNotContain("Next page");
+    assertThat(newest.get("/audit?after=1%26limit%3D1").status()).isEqualTo(400);
+  }
+
+  private static Http.Answer knock(Http holder) {
+    return holder
+        .as("")
+        .send("POST", "/sign-in", "{'token':'" + holder.token() + "'}", KEY, "none");
+  }
+
+  private static Tab signIn(Http holder) {
+    Http.Answer answer = knock(holder);
+    assertThat(answer.status()).as(answer.body()).isEqualTo(204);
+    String cookie = answer.headers().firstValue("Set-Cookie").orElseThrow();
+    assertThat(cookie).contains("HttpOnly", "SameSite=Strict");
+    return new Tab(
+        holder.as(""), cookie.split(";")[0], answer.headers().firstValue(KEY).orElseThrow());
+  }
+
+  /** Asks as the dashboard's script does. */
+  private record Tab(Http api, String cookie, String key) {
+    Http.Answer get(String path) {
+      return api.send("GET", path, "", "Cookie", cookie, KEY, key);
+    }
+
+    Http.Answer post(String path, String form) {
+      return post(path, form, "Origin", api.url());
+    }
+
+    Http.Answer post(String path, String form, String header, String value) {
+      return api.send("POST", path, form, "Cookie", cookie, KEY, key, header, value);
+    }
+  }
+}
