@@ -9,7 +9,7 @@ RUN ./culvert --version
 FROM eclipse-temurin:21-jre-noble
 COPY --from=build /src/deploy/target/culvert /opt/culvert
 # The build's class-data archives fit neither this folder nor this Java, so they are made again.
-RUN useradd --system --uid 10001 --user-group --home-dir /var/lib/culvert culvert \
+RUN useradd --uid 10001 --user-group --home-dir /var/lib/culvert --shell /usr/sbin/nologin culvert \
  && install -d -o culvert -g culvert -m 700 /var/lib/culvert \
  && ln -s /opt/culvert/bin/culvert /usr/local/bin/culvert \
  && { /opt/culvert/bin/culvert-rehearse || true; }
