@@ -258,7 +258,8 @@ class DashboardInChromiumTest {
   @Test
   void aMemberSignsInThroughSlackAndSeesOnlyItsOwnExposures() {
     admin.put(WithCloudflare.APP, WithCloudflare.DIRECT).ok();
-    browser.open(url, "Sign in");
+    browser.open(url + "/#from=issuer&code=somebody-elses", "Sign in");
+    browser.expect(".notice", "started in another tab");
     slack.claims.put("email", "stranger@example.com");
     browser.driver.findElement(By.cssSelector("[action='/sign-in/start'] button")).click();
     browser.expect(".notice", "email_not_allowed");
@@ -272,6 +273,10 @@ class DashboardInChromiumTest {
     assertThat(browser.text("table"))
         .contains("shop.example.org")
         .doesNotContain("app.example.org");
+
+    browser.press("Remove", "Remove shop.example.org?");
+    browser.press("Remove exposure", "Exposures");
+    assertThat(OnBothDatabases.column(admin.get("/v1/exposures"), "name")).containsExactly("app");
 
     clock.advance(Duration.ofHours(1)); // past the life of an access token
     browser.open(url + "/providers", "Refused");

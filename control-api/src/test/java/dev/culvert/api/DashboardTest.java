@@ -92,7 +92,11 @@ class DashboardTest extends OnBothDatabases {
         .contains("VM is taken");
     tab.post(
         own + "/change", "{'local_ip':'10.0.0.7','local_port':'22','allow':'192.0.2.0/24, ::1'}");
-    assertThat(tab.get(own).body()).contains("10.0.0.7:22", "192.0.2.0/24");
+    assertThat(tab.get(own).body())
+        .contains(
+            "10.0.0.7:22",
+            "192.0.2.0/24",
+            acme.get(TUNNELS + "/vm").ok().get("ssh_config").asText().strip());
     tab.post(own + "/remove", "");
     assertThat(tab.get("/").body()).contains("No VMs yet");
 
@@ -154,6 +158,28 @@ class DashboardTest extends OnBothDatabases {
     assertThat(admin.get("/v1/summary").ok().get("sessions").asInt()).isZero();
     api.api.prune();
     assertThat(dump().get("recent_usage")).isEmpty();
+  }
+
+  @Test
+  void whatEndsSomethingIsAskedForFirstAndThenDone() {
+    Http acme = api.provider("acme");
+    Http relay = relay("one", "eu");
+    Tab tab = signIn(admin);
+    for (String action :
+        List.of("/providers/acme/remove", "/relays/one/rotate", "/relays/one/remove")) {
+      assertThat(tab.get(action).body()).contains("button grave");
+    }
+    acme.get(TUNNELS).ok();
+
+    assertThat(tab.post("/relays/one/rotate", "").body()).contains("cvr_one_");
+    relay.get("/v1/relays").refused(401, "unauthorized");
+    assertThat(tab.post("/relays/one/remove", "").status()).isEqualTo(303);
+    assertThat(tab.get("/relays").body()).contains("No relays yet");
+    assertThat(tab.post("/providers/acme/remove", "").status()).isEqualTo(303);
+    assertThat(tab.post("/providers/acme/remove", "").body())
+        .contains("There is no provider acme.");
+    assertThat(tab.get("/tunnels").body()).contains("No tunnels yet");
+    assertThat(tab.get("/exposures").body()).contains("set CLOUDFLARE_API_TOKEN");
   }
 
   @Test

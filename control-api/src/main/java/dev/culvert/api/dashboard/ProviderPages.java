@@ -66,6 +66,7 @@ record ProviderPages(Traffic traffic, Supplier<String> publicUrl) {
     String name = provider.path("name").asText();
     String here = addressOf(provider);
     boolean suspended = provider.path("suspended").asBoolean();
+    boolean offline = provider.path("status").asText().equals(Health.OFFLINE);
     long month = traffic.thisMonth(visit, API + "/usage");
     long allowed = provider.path("monthly_bytes").asLong();
     return Answer.Page.live(
@@ -89,7 +90,7 @@ record ProviderPages(Traffic traffic, Supplier<String> publicUrl) {
             suspended,
             Parts.notice(
                 text("Its token is refused and its ports are closed until you resume it."))),
-        iff(provider.path("status").asText().equals(Health.OFFLINE), offline(name)),
+        iff(offline && !provider.path("has_public_ip").asBoolean(), offline(name)),
         iff(
             allowed > 0 && month >= allowed,
             Parts.notice(text("This month's traffic is used up."))),
@@ -111,9 +112,9 @@ record ProviderPages(Traffic traffic, Supplier<String> publicUrl) {
     return Parts.notice(
         p(
             text(
-                "No client is connected. Start one on the provider's host, with its token in this file. If one is running, "),
+                "No client is connected. Run this on the provider's host, where its token is saved. If a client is running, "),
             code("culvert doctor"),
-            text(" there says what is wrong.")),
+            text(" with the same flags says what is wrong.")),
         Parts.copyable("the client's command", Pasted.client(publicUrl.get(), name)));
   }
 

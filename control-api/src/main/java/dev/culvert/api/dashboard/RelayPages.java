@@ -73,8 +73,7 @@ final class RelayPages {
                                 Hosts.withPort(
                                     relay.path("address").asText(), relay.path("port").asInt()))),
                     Column.field("Version", "version"),
-                    Column.of(
-                        "Last heard (UTC)", relay -> Parts.moment(relay.path("last_seen_at"))),
+                    Column.of("Heard (UTC)", relay -> Parts.moment(relay.path("last_seen_at"))),
                     Column.actions(RelayPages::actions))));
   }
 

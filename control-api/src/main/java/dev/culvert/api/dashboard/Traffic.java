@@ -82,9 +82,7 @@ record Traffic(Clock clock) {
         div(
                 div(span(Words.bytes(scale)), span(Words.bytes(scale / 2)), span("0"))
                     .withClass("scale"),
-                rows.isEmpty()
-                    ? p("No traffic yet").withClass("plot")
-                    : div(bars).withClass("plot"),
+                rows.isEmpty() ? p("No traffic").withClass("plot") : div(bars).withClass("plot"),
                 div(
                         span(name.apply(periods.get(0))),
                         span("by " + unit + ", UTC"),

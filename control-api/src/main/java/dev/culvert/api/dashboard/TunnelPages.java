@@ -16,6 +16,7 @@ import j2html.tags.DomContent;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
 
 /** Lists of tunnels, and the page of one. */
 record TunnelPages(Traffic traffic) {
@@ -53,7 +54,7 @@ record TunnelPages(Traffic traffic) {
     String config =
         part.path("items")
             .valueStream()
-            .map(TunnelPages::sshConfig)
+            .map(tunnel -> lines(tunnel, "ssh_config"))
             .filter(lines -> !lines.isEmpty())
             .collect(Collectors.joining("\n\n"));
     return each(
@@ -85,8 +86,6 @@ record TunnelPages(Traffic traffic) {
     JsonNode tunnel = visit.get(API);
     String here = Visit.link(ONE, tunnel);
     String status = tunnel.path("status").asText();
-    String jump = tunnel.path("ssh_jump_command").asText("");
-    String config = sshConfig(tunnel);
     return Answer.Page.live(
         nameOf(tunnel),
         Parts.heading(
@@ -112,14 +111,15 @@ record TunnelPages(Traffic traffic) {
             Parts.panel(
                 "Connect",
                 connect(tunnel),
-                iff(
-                    !jump.isEmpty(),
-                    each(
-                        p("By name, through the jump host:"),
-                        Parts.copyable("the jump command", jump))),
-                iff(
-                    !config.isEmpty(),
-                    each(p("For ~/.ssh/config:"), Parts.copyable("the ssh config", config)))),
+                ifAny(
+                    "By name, through the jump host:",
+                    "the jump command",
+                    lines(tunnel, "ssh_jump_command")),
+                ifAny("For ~/.ssh/config:", "the ssh config", lines(tunnel, "ssh_config")),
+                ifAny(
+                    "For ~/.ssh/known_hosts:",
+                    "the jump host's keys",
+                    lines(tunnel, "ssh_known_hosts"))),
             traffic.byDay(visit, API + "/usage")),
         Parts.panel(
             "Settings",
@@ -142,8 +142,12 @@ record TunnelPages(Traffic traffic) {
         : Parts.copyable("the ssh command of " + nameOf(tunnel), command);
   }
 
-  private static String sshConfig(JsonNode tunnel) {
-    return tunnel.path("ssh_config").asText("").strip();
+  private static @Nullable DomContent ifAny(String caption, String what, String lines) {
+    return iff(!lines.isEmpty(), each(p(caption), Parts.copyable(what, lines)));
+  }
+
+  private static String lines(JsonNode tunnel, String field) {
+    return tunnel.path(field).asText("").strip();
   }
 
   private static String target(JsonNode tunnel) {
