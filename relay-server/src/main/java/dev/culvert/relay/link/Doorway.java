@@ -11,6 +11,7 @@ import dev.culvert.relay.provider.Account;
 import io.netty.channel.EventLoop;
 import io.netty.channel.socket.SocketChannel;
 import java.util.List;
+import java.util.function.Consumer;
 
 /** How users get onto a link, from whichever loop they are on. */
 final class Doorway {
@@ -32,15 +33,15 @@ final class Doorway {
       Splice.Terms terms =
           new Splice.Terms(
               link.config().transport().sessions().halfCloseTimeout(), link.budget, List.of());
-      new Splice(user, dial(proxy, account, ends, user.loop(), pass), terms, Splice.Meter.NONE)
-          .start();
+      Connection inside = dial(user.loop(), end -> enter(proxy, account, end, ends, pass));
+      new Splice(user, inside, terms, Splice.Meter.NONE).start();
     }
   }
 
-  Connection dial(
-      NewProxy proxy, Account account, Endpoints ends, EventLoop caller, Guard.Pass pass) {
+  /** A connection for {@code caller}, whose other end {@code entry} gets on the link's loop. */
+  Connection dial(EventLoop caller, Consumer<Connection> entry) {
     Pair pair = Pair.between(caller, link.loop());
-    link.loop().execute(() -> enter(proxy, account, pair.second(), ends, pass));
+    link.loop().execute(() -> entry.accept(pair.second()));
     return pair.first();
   }
 }

@@ -1,33 +1,25 @@
 package dev.culvert.relay.link;
 
 import static java.util.concurrent.CompletableFuture.completedFuture;
-import static java.util.concurrent.CompletableFuture.failedFuture;
 
 import dev.culvert.proto.Version;
 import dev.culvert.proto.cipher.Token;
-import dev.culvert.proto.config.AuthConfig;
 import dev.culvert.proto.config.RelayConfig;
-import dev.culvert.proto.config.Secret;
 import dev.culvert.proto.config.WireProtocol;
 import dev.culvert.proto.log.ThrottledLog;
 import dev.culvert.proto.net.Budget;
 import dev.culvert.proto.net.Connection;
 import dev.culvert.proto.net.Endpoints;
-import dev.culvert.proto.net.Network;
-import dev.culvert.proto.net.Pair;
 import dev.culvert.proto.net.Splice;
 import dev.culvert.proto.net.Throttle;
 import dev.culvert.proto.net.Watchdog;
 import dev.culvert.proto.wire.Extensions;
 import dev.culvert.proto.wire.Hellos;
 import dev.culvert.proto.wire.Message;
-import dev.culvert.proto.wire.Message.CloseProxy;
 import dev.culvert.proto.wire.Message.Login;
 import dev.culvert.proto.wire.Message.LoginResp;
 import dev.culvert.proto.wire.Message.NewProxy;
 import dev.culvert.proto.wire.Message.NewWorkConn;
-import dev.culvert.proto.wire.Message.Ping;
-import dev.culvert.proto.wire.Message.Pong;
 import dev.culvert.proto.wire.Message.ReqWorkConn;
 import dev.culvert.proto.wire.Messenger;
 import dev.culvert.proto.yamux.Mux;
@@ -48,9 +40,6 @@ import org.slf4j.LoggerFactory;
 /**
  * One logged-in client. Its control connection, pool, listeners and sessions share one loop, and
  * methods are called there unless they say otherwise.
- *
- * <p>Some requests must wait, for a probe or for a bind. The control connection pauses meanwhile,
- * so requests never overlap, and the link's release simply queues behind the last.
  */
 public final class Link {
   private static final Logger log = LoggerFactory.getLogger(Link.class);
@@ -59,29 +48,28 @@ public final class Link {
   final WorkPool pool;
   final Sessions sessions;
   final Budget budget;
+  final Proofs proofs;
 
   /** Of the login. The ciphers stay under it, also once the warrant is renewed. */
   final Token token;
 
   private final Provider provider;
-  private final @Nullable String subject;
   private final String runId;
   private final Login login;
   private final Line line;
   private final Proxies proxies;
   private final Warrant warrant;
   private final Doorway doorway = new Doorway(this);
+  private final Agreement agreed;
   private final Probe probe;
   private final Watchdog heartbeats;
-  private final Messenger.Handler requests = new Requests();
+  private final Requests requests;
   private final CompletableFuture<Boolean> ending = new CompletableFuture<>();
   private final CompletableFuture<Void> released = new CompletableFuture<>();
-  private CompletableFuture<?> step = completedFuture(null);
 
   /** While it stands down. Completes with whether the proxies are to open again. */
   private CompletableFuture<Boolean> absence = completedFuture(false);
 
-  private final Agreement agreed;
   private volatile @Nullable Resumption resumption;
   private @Nullable Follower follower;
   private @Nullable Departure departure;
@@ -91,7 +79,6 @@ public final class Link {
     this.links = links;
     this.provider = proof.provider();
     this.token = proof.key().token();
-    this.subject = proof.subject();
     this.runId = runId;
     this.login = login;
     this.line = line;
@@ -108,6 +95,8 @@ public final class Link {
     probe = new Probe(line.loop(), mux == null ? this::askForWork : mux::ping);
     heartbeats =
         new Watchdog(line.loop(), transport.heartbeatTimeout(), () -> end("heartbeat timeout"));
+    proofs = new Proofs(this, line, proof.subject());
+    requests = new Requests(this, line.control(), proxies, warrant, heartbeats);
   }
 
   public String runId() {
@@ -142,7 +131,7 @@ public final class Link {
         old == null || old.provider != provider
             ? completedFuture(null)
             : old.endFromOutside("replaced by client [" + runId + "]");
-    await(
+    requests.await(
         replaced
             .thenComposeAsync(gone -> claimClientId(), loop())
             .thenAccept(
@@ -157,16 +146,7 @@ public final class Link {
 
   /** Screens a work connection, and checks its proof if one is due. Completes on {@code caller}. */
   public CompletableFuture<Void> verify(NewWorkConn request, EventLoop caller) {
-    boolean due =
-        requires(AuthConfig.Scope.NEW_WORK_CONNS) || (provider.isConfined() && !line.isShared());
-    return links
-        .screen
-        .work(this, request, caller)
-        .thenCompose(
-            work ->
-                due
-                    ? demandProof(work.privilegeKey(), work.timestamp(), "NewWorkConn", caller)
-                    : completedFuture(null));
+    return proofs.check(request, caller);
   }
 
   /** Checks a request to resume, from any loop. What it returns takes the socket, on ours. */
@@ -208,15 +188,13 @@ public final class Link {
    * A session with the service of {@code proxy}, for use on {@code caller}. If refused, it ends.
    */
   public Connection dial(NewProxy proxy, Account account, Endpoints ends, EventLoop caller) {
-    Pair pair = Pair.between(caller, loop());
-    loop().execute(() -> serve(proxy, account, pair.second(), ends));
-    return pair.first();
+    return doorway.dial(caller, user -> serve(proxy, account, user, ends));
   }
 
   /** The same, for users whom the caller has itself had admitted. */
   public Connection dialUnguarded(
       NewProxy proxy, Account account, Endpoints ends, EventLoop caller) {
-    return doorway.dial(proxy, account, ends, caller, () -> {});
+    return doorway.dial(caller, user -> serve(proxy, account, user, ends, () -> {}));
   }
 
   /** Whether it is broken and waits to resume. From any loop. */
@@ -288,7 +266,7 @@ public final class Link {
     if (!ending.isDone()) {
       CompletableFuture<Boolean> back = new CompletableFuture<>();
       absence = back;
-      await(step.thenComposeAsync(done -> proxies.closeUntil(back), loop()));
+      requests.await(requests.next(() -> proxies.closeUntil(back)));
     }
   }
 
@@ -299,9 +277,7 @@ public final class Link {
   /** Takes no more users, once the request in hand is done. */
   CompletableFuture<Void> closeProxies() {
     absence.complete(false);
-    return step.isDone()
-        ? proxies.closeAll()
-        : step.thenComposeAsync(done -> closeProxies(), loop());
+    return requests.isIdle() ? proxies.closeAll() : requests.next(this::closeProxies);
   }
 
   Splice.Terms termsOf(NewProxy proxy) {
@@ -314,6 +290,28 @@ public final class Link {
 
   void send(Message message) {
     line.control().send(message);
+  }
+
+  void end(String reason) {
+    if (!ending.complete(true)) {
+      return;
+    }
+    log.info("[{}] client exit success: {}", this, reason);
+    absence.complete(false);
+    heartbeats.stop();
+    pool.close();
+    line.close();
+    probe.settle(false);
+    sessions.whenNone(warrant::surrender);
+    requests
+        .next(proxies::closeAll)
+        .whenComplete(
+            (done, failure) -> {
+              links.observer.onEnd(this);
+              links.clientIds.release(clientId(), this);
+              links.remove(this);
+              released.complete(null);
+            });
   }
 
   private CompletableFuture<Boolean> claimClientId() {
@@ -372,103 +370,8 @@ public final class Link {
     }
   }
 
-  /** Holds further requests back until {@code work} is done. */
-  private void await(CompletableFuture<?> work) {
-    line.control().pause();
-    CompletableFuture<?> taken =
-        work.handleAsync(
-            (result, failure) -> {
-              if (failure != null) {
-                end(Refusal.behind(failure).reason());
-              }
-              return result;
-            },
-            loop());
-    step = taken;
-    taken.thenRun(
-        () -> {
-          if (step.isDone() && !ending.isDone()) {
-            line.control().listen(requests);
-          }
-        });
-  }
-
-  private void answer(Ping request) {
-    boolean due = requires(AuthConfig.Scope.HEART_BEATS);
-    CompletableFuture<?> answered =
-        links
-            .screen
-            .ping(this, request)
-            .thenCompose(
-                ping ->
-                    due
-                        ? demandProof(ping.privilegeKey(), ping.timestamp(), "heartbeat", loop())
-                        : completedFuture(null))
-            .handle((proved, failure) -> pong(failure))
-            .thenAccept(this::send);
-    if (!answered.isDone()) {
-      await(answered);
-    }
-  }
-
-  private Pong pong(@Nullable Throwable failure) {
-    if (failure != null) {
-      Refusal refusal = Refusal.behind(failure);
-      links.warnings.warn("[{}] received invalid ping: {}", runId, refusal.reason());
-      return new Pong(refusal.toClient(links.config, "invalid ping"));
-    }
-    log.debug("[{}] receive heartbeat", runId);
-    heartbeats.feed();
-    return new Pong("");
-  }
-
-  private CompletableFuture<Void> demandProof(
-      Secret proof, long timestamp, String message, EventLoop caller) {
-    CompletableFuture<Boolean> proved =
-        subject == null
-            ? completedFuture(isProof(proof, timestamp))
-            : links.screen.isOf(subject, proof, message, caller);
-    String wanted = subject == null ? "token from configuration" : "the OIDC subject of the login";
-    return proved.thenCompose(
-        good ->
-            good
-                ? completedFuture(null)
-                : failedFuture(new Refusal("token in " + message + " doesn't match " + wanted)));
-  }
-
-  /** A link outlives a reload that changes {@code auth.token}. */
-  boolean isProof(Secret proof, long timestamp) {
-    return provider.keyProvedBy(proof, timestamp) != null
-        || (!provider.isConfined() && token.isProvedBy(proof, timestamp));
-  }
-
   private void askForWork() {
     send(new ReqWorkConn());
-  }
-
-  private boolean requires(AuthConfig.Scope scope) {
-    return links.config.auth().additionalScopes().contains(scope);
-  }
-
-  private void end(String reason) {
-    if (!ending.complete(true)) {
-      return;
-    }
-    log.info("[{}] client exit success: {}", this, reason);
-    absence.complete(false);
-    heartbeats.stop();
-    pool.close();
-    line.close();
-    probe.settle(false);
-    sessions.whenNone(warrant::surrender);
-    step.thenComposeAsync(done -> proxies.closeAll(), loop())
-        .whenComplete(
-            (done, failure) -> {
-              links.observer.onEnd(this);
-              links.clientIds.release(clientId(), this);
-              links.remove(this);
-              released.complete(null);
-            });
   }
 
   private final class Reviews implements Warrant.Listener {
@@ -493,36 +396,6 @@ public final class Link {
     public void onRevoked() {
       sessions.cut(session -> true);
       end("its token is no longer valid");
-    }
-  }
-
-  private final class Requests implements Messenger.Handler {
-    @Override
-    public void onMessage(Message message) {
-      heard();
-      if (message instanceof NewProxy request) {
-        await(proxies.register(request));
-      } else if (message instanceof CloseProxy request) {
-        await(proxies.close(request.proxyName()));
-      } else if (message instanceof Ping ping) {
-        answer(ping);
-      } else if (message instanceof Message.NatHoleVisitor request) {
-        // At once, so that the visitor turns to its fallbackTo.
-        send(
-            new Message.NatHoleResp(
-                request.transactionId(), "this relay does not support xtcp: use stcp"));
-      } else if (message instanceof Message.Renew renewal) {
-        send(
-            new Message.RenewResp(
-                warrant.renew(renewal.privilegeKey(), renewal.timestamp())
-                    ? ""
-                    : "the relay does not know this token"));
-      }
-    }
-
-    @Override
-    public void onEnd(@Nullable Throwable failure) {
-      end(Network.describe(failure));
     }
   }
 }

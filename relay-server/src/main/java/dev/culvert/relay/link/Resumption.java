@@ -59,7 +59,7 @@ final class Resumption {
   /** From any loop: whether the request comes from this link's client, under a token in force. */
   boolean isProvedBy(Message.Resume request) {
     return ResumeProof.isIn(request, secret)
-        && link.isProof(request.privilegeKey(), request.timestamp());
+        && link.proofs.isProof(request.privilegeKey(), request.timestamp());
   }
 
   /**
