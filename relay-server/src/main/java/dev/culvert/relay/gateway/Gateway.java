@@ -8,6 +8,7 @@ import dev.culvert.proto.net.Network;
 import dev.culvert.relay.link.Links;
 import dev.culvert.relay.provider.Providers;
 import dev.culvert.relay.ssh.ForwardingServer;
+import dev.culvert.relay.ssh.Services;
 import io.netty.channel.EventLoopGroup;
 import java.io.IOException;
 import java.net.InetAddress;
@@ -77,6 +78,7 @@ public final class Gateway implements AutoCloseable {
       server.setUserAuthFactories(List.of(UserAuthPublicKeyFactory.INSTANCE));
       server.setPublickeyAuthenticator((name, key, session) -> admits(session, key, authorized));
     }
+    server.setServiceFactories(Services.OF_SERVER);
     server.setGlobalRequestHandlers(List.of(Gateway::onRequest));
     server.setChannelFactories(List.of(new OneSessionChannel()));
     server.setCommandFactory((channel, line) -> new Terminal(guest(channel.getSession()), line));

@@ -105,8 +105,12 @@ final class DirectChannel extends AbstractServerChannel
     return new DefaultOpenFuture(this, this);
   }
 
+  /** Until it is accepted it is no session, and no budget would count what it holds. */
   @Override
-  protected void doWriteData(byte[] data, int offset, long length) {
+  protected void doWriteData(byte[] data, int offset, long length) throws IOException {
+    if (output == null) {
+      throw new ProtocolException("data on a channel that is not open");
+    }
     transport.onPayload((int) length);
     connection.onData(data, offset, (int) length);
   }

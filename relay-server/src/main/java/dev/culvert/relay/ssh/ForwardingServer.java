@@ -80,6 +80,7 @@ public final class ForwardingServer {
     server.setCipherFactories(List.copyOf(CIPHERS));
     server.setCompressionFactories(List.of(BuiltinCompressions.none));
     server.setUserAuthFactories(List.of(UserAuthNoneFactory.INSTANCE));
+    server.setServiceFactories(Services.OF_SERVER);
     server.setGlobalRequestHandlers(
         List.of((service, request, wantReply, fields) -> RequestHandler.Result.ReplyFailure));
     server.setChannelFactories(List.of(new DirectChannels()));
