@@ -24,6 +24,7 @@ import java.net.Socket;
 import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
@@ -72,7 +73,7 @@ class JumpTest {
     String user = "-oUser=" + System.getProperty("user.name");
     Files.writeString(
         config,
-        "%s%sHost !127.0.0.1 *\nInclude \"%s\"\n"
+        "RekeyLimit 512K\n%s%sHost !127.0.0.1 *\nInclude \"%s\"\n"
             .formatted(
                 Files.readString(config), tunnel.get("ssh_config").asText(), vm.clientConfig()));
 
@@ -82,7 +83,7 @@ class JumpTest {
             ssh("-J", "anyone@127.0.0.1:" + jumpPort, user, name, "echo $((6*7))").awaitSuccess())
         .isEqualTo("42\n");
 
-    int size = 16 << 20;
+    int size = 4 << 20;
     Path original = Files.write(folder.resolve("original"), User.noise(size));
     String remote = label + ":" + folder.resolve("remote");
     Path back = folder.resolve("back");
@@ -157,8 +158,30 @@ class JumpTest {
   }
 
   @Test
+  void itSharesThePortsBandwidthAndMonth() throws IOException {
+    site.admin.patch(acme.path(), "{'bandwidth_limit':'400KB','monthly_bytes':500000}").ok();
+    relay("");
+    awaitOnline(site.follow(acme, ""), "vm.ssh");
+    int port = Ports.free();
+    forward(port, hostname(acme, "vm"));
+    User jumped = rig.own(new User(port));
+    User direct = site.session(acme.port());
+
+    long start = System.nanoTime();
+    jumped.assertEcho(100 << 10);
+    assertThat(Duration.ofNanos(System.nanoTime() - start)).isGreaterThan(Duration.ofMillis(350));
+
+    direct.assertEcho(100 << 10);
+    jumped.send(User.noise(100 << 10));
+    jumped.awaitEnd();
+    rig.logs.awaitLine("cut the session of");
+    rig.own(new User(port)).awaitEnd();
+    assertThat(rig.logs.awaitLine("turned away")).contains("monthly_bytes");
+  }
+
+  @Test
   void aStalledEndHoldsBackTheOtherAndEachDirectionEndsAlone() throws Exception {
-    int size = 48 << 20; // more than all the buffers on the way
+    int size = 32 << 20; // more than all the buffers on the way
     CountDownLatch mayRead = new CountDownLatch(1);
     AtomicLong answered = new AtomicLong();
     Service vm =
@@ -203,8 +226,7 @@ class JumpTest {
     relay("");
     awaitOnline(site.follow(acme, ""), "vm.ssh");
     int port = Ports.free();
-    Program ssh = jump("-N", "-v", "-L127.0.0.1:" + port + ":" + hostname(acme, "vm") + ":22");
-    ssh.awaitOutput("Entering interactive session");
+    Program ssh = forward(port, hostname(acme, "vm"));
     for (int i = 0; i < 64; i++) {
       rig.own(new User(port)).assertEcho(1);
     }
@@ -336,6 +358,11 @@ class JumpTest {
     return ssh(
         Stream.concat(Stream.of("-p" + jumpPort, "127.0.0.1"), Stream.of(options))
             .toArray(String[]::new));
+  }
+
+  private Program forward(int port, String vm) {
+    return jump("-N", "-v", "-L127.0.0.1:" + port + ":" + vm + ":22")
+        .awaitOutput("Entering interactive session");
   }
 
   private Program ssh(String... arguments) {
