@@ -178,14 +178,9 @@ public final class Relay implements AutoCloseable {
       jump.listen(listeners, succeeds);
     }
     ServerBootstrap server = Network.server().group(loops).childHandler(bindPort);
-    ChannelFuture bound = listeners.bind(server, address).awaitUninterruptibly();
-    if (!bound.isSuccess()) {
-      throw new IOException(
-          "cannot listen on " + Network.text(address) + ": " + Network.describe(bound.cause()),
-          bound.cause());
-    }
+    Channel bound = listeners.open(server, address, "bindPort");
     log.info("Culvert {} relay, on {} and {}", Version.CULVERT, Network.poller(), Tls.library());
-    logins = bound.channel();
+    logins = bound;
     warnIfOpen();
     if (handover != null) {
       handover.complete();

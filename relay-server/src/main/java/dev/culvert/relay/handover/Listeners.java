@@ -57,6 +57,19 @@ public final class Listeners {
     return bound;
   }
 
+  /** Waits for {@link #bind}. A failure names {@code what} the port is for. */
+  public Channel open(ServerBootstrap server, InetSocketAddress address, String what)
+      throws IOException {
+    ChannelFuture bound = bind(server, address).awaitUninterruptibly();
+    if (!bound.isSuccess()) {
+      throw new IOException(
+          "cannot listen on %s for the %s: %s"
+              .formatted(Network.text(address), what, Network.describe(bound.cause())),
+          bound.cause());
+    }
+    return bound.channel();
+  }
+
   /** Closes this process's copy of each inherited socket that nothing has bound. */
   public void closeUnclaimed() {
     unclaimed.keySet().forEach(address -> discard(unclaimed.remove(address)));

@@ -18,7 +18,6 @@ import dev.culvert.relay.ssh.ForwardingServer;
 import dev.culvert.relay.ssh.HostKeys;
 import io.netty.bootstrap.ServerBootstrap;
 import io.netty.channel.Channel;
-import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelInitializer;
 import io.netty.channel.EventLoopGroup;
 import java.io.IOException;
@@ -108,14 +107,7 @@ public final class JumpHost implements AutoCloseable {
                         ends -> accept(user, ends));
                   }
                 });
-    ChannelFuture bound = listeners.bind(port, address).awaitUninterruptibly();
-    if (!bound.isSuccess()) {
-      throw new IOException(
-          "sshJumpHost cannot listen on %s: %s"
-              .formatted(Network.text(address), Network.describe(bound.cause())),
-          bound.cause());
-    }
-    listener = bound.channel();
+    listener = listeners.open(port, address, "sshJumpHost");
     log.info(
         "jump host listen on {}, with the host key {}",
         Network.text(address),

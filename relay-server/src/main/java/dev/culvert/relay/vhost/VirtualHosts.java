@@ -16,7 +16,6 @@ import dev.culvert.relay.link.ProxyType;
 import dev.culvert.relay.login.BindPort;
 import io.netty.bootstrap.ServerBootstrap;
 import io.netty.channel.Channel;
-import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelInitializer;
 import io.netty.channel.EventLoopGroup;
 import java.io.IOException;
@@ -99,14 +98,7 @@ public final class VirtualHosts implements BindPort.Sharer {
       if (port.shared) {
         bindPort.shareWith(this);
       } else {
-        ChannelFuture bound = listeners.bind(server(loops, port.serve), at).awaitUninterruptibly();
-        if (!bound.isSuccess()) {
-          throw new IOException(
-              "cannot listen on %s for the %s: %s"
-                  .formatted(Network.text(at), port.name, Network.describe(bound.cause())),
-              bound.cause());
-        }
-        listening.add(bound.channel());
+        listening.add(listeners.open(server(loops, port.serve), at, port.name));
       }
       log.info("{} listen on {}", port.name, Network.text(at));
     }
