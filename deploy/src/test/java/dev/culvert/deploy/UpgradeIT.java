@@ -36,6 +36,11 @@ class UpgradeIT extends OperatorTestbed {
       try (Crowd crowd = new Crowd(port);
           User early = new User(port)) {
         early.assertEcho(1000);
+        Program blocked =
+            culvert(up.replaceFirst("--api-port \\d+", "--api-port " + vm.port()) + " --take-over");
+        assertThat(blocked.awaitExit()).isOne();
+        assertThat(blocked.output()).contains("cannot listen on 127.0.0.1:" + vm.port());
+
         culvert(up + " --take-over").awaitOutput("Culvert has taken over");
         client.awaitOutput("start proxy success", 2);
         crowd.awaitMore();

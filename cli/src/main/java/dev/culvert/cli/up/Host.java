@@ -56,11 +56,16 @@ final class Host {
   }
 
   static boolean isFree(String address, int port) {
+    return obstacle(address, port) == null;
+  }
+
+  /** Why nothing new can listen there, or null if it can. */
+  static @Nullable String obstacle(String address, int port) {
     try (ServerSocket socket = new ServerSocket()) {
       socket.bind(new InetSocketAddress(address, port));
-      return true;
-    } catch (IOException taken) {
-      return false;
+      return null;
+    } catch (IOException e) {
+      return String.valueOf(e.getMessage());
     }
   }
 

@@ -127,7 +127,9 @@ public final class UpCommand implements Callable<Integer> {
     log.info("starting, with the data folder {}", folder.path());
     try (Tenure tenure = new Tenure(folder)) {
       boolean succeeding = takeOver && !tenure.tryClaim();
-      if (!succeeding) {
+      if (succeeding) {
+        new ApiPorts(folder).requireAvailable(settings.listen());
+      } else {
         tenure.claim();
       }
       try (ControlApi api = succeeding ? ControlApi.prepare(settings) : ControlApi.start(settings);
@@ -145,9 +147,9 @@ public final class UpCommand implements Callable<Integer> {
             WebServer.start(config.webServer(), RelayWeb.routes(relay), relay::bindWeb)) {
           if (succeeding) {
             relay.start();
-            succeed(tenure, api, folder);
+            succeed(tenure, api, settings, folder);
           } else {
-            folder.announce(api.url());
+            announce(api, settings, folder);
             relay.start();
           }
           try (Demo running =
@@ -169,16 +171,22 @@ public final class UpCommand implements Callable<Integer> {
   }
 
   /** The old process has made way by now, so the relay must stay whatever becomes of the API. */
-  private void succeed(Tenure tenure, ControlApi api, DataFolder folder) {
+  private void succeed(Tenure tenure, ControlApi api, Settings settings, DataFolder folder) {
     try {
       tenure.claim();
       api.serve();
-      folder.announce(api.url());
+      announce(api, settings, folder);
       out.println("\nCulvert has taken over. The old process ends with its last session.\n");
     } catch (IOException | Failure e) {
       log.error(
           "the relay runs without its API; mend this and take over again: {}", e.getMessage());
     }
+  }
+
+  private static void announce(ControlApi api, Settings settings, DataFolder folder)
+      throws IOException {
+    new ApiPorts(folder).announce(settings.listen());
+    folder.announce(api.url());
   }
 
   private Loaded<RelayConfig> load() {
