@@ -10,10 +10,11 @@ write_files:
   - path: /etc/culvert-setup.conf
     content: |
       # Where you have put the .deb that `mvn package` made, and what sha256sum says of it.
-      PACKAGE_URL=
-      PACKAGE_SHA256=
+      # Keep the quotes: a shell reads this.
+      PACKAGE_URL=''
+      PACKAGE_SHA256=''
       # Or else a repository, which is built here.
-      GIT_URL=
+      GIT_URL=''
 
       # The name that providers and users dial. Without it they get the server's address.
       PUBLIC_HOST=
@@ -57,7 +58,7 @@ write_files:
       chmod 755 "$work"
       if [ -n "$PACKAGE_URL" ]; then
         curl --fail --silent --show-error --location --retry 5 -o "$work/culvert.deb" "$PACKAGE_URL"
-        echo "$PACKAGE_SHA256  $work/culvert.deb" | sha256sum --check --status ||
+        echo "${PACKAGE_SHA256%% *}  $work/culvert.deb" | sha256sum --check --status ||
           fail "the package does not have the checksum PACKAGE_SHA256"
       else
         apt_install git maven default-jdk-headless
