@@ -20,19 +20,27 @@ public record Environment(Map<String, String> variables) {
   private static final int SHORTEST_KEY = 16;
   private static final Pattern ASSIGNMENT =
       Pattern.compile(
-          "(?:export\\s+)?(\\w+)\\s*=\\s*(?:\"([^\"]*)\"|'([^']*)'|(?![\"'])(.*?))(?:\\s+#.*)?");
+          "(?:export\\s+)?(\\w+)\\s*=(?:\\s*\"([^\"]*)\"|\\s*'([^']*)'|(?!\\s*[\"'])(.*?))(?:\\s+#.*)?");
+  private static final Pattern OPEN_QUOTE =
+      Pattern.compile("(?:export\\s+)?\\w+\\s*=\\s*(?:\"[^\"]*|'[^']*)");
 
   static Map<String, String> readFile(Path file) throws IOException {
     Map<String, String> variables = new HashMap<>();
     List<String> lines = Files.isRegularFile(file) ? contentOf(file).lines().toList() : List.of();
     for (int i = 0; i < lines.size(); i++) {
       String line = lines.get(i).strip();
+      int number = i + 1;
+      // As in a unit's EnvironmentFile, which long flags call for.
+      while (OPEN_QUOTE.matcher(line).matches() && i + 1 < lines.size()) {
+        String start = line.endsWith("\\") ? line.substring(0, line.length() - 1) : line + "\n";
+        line = start + lines.get(++i).stripTrailing();
+      }
       Matcher parts = ASSIGNMENT.matcher(line);
       if (parts.matches()) {
-        String unquoted = parts.group(3) == null ? parts.group(4) : parts.group(3);
-        variables.put(parts.group(1), parts.group(2) == null ? unquoted : parts.group(2));
-      } else if (!line.isEmpty() && !line.startsWith("#")) {
-        throw new IOException(file + ":" + (i + 1) + ": expected NAME=value");
+        String quoted = parts.group(2) == null ? parts.group(3) : parts.group(2);
+        variables.put(parts.group(1), quoted == null ? parts.group(4).strip() : quoted);
+      } else if (!line.isEmpty() && !line.startsWith("#") && !line.startsWith(";")) {
+        throw new IOException(file + ":" + number + ": expected NAME=value");
       }
     }
     return variables;

@@ -46,6 +46,18 @@ class SettingsTest {
     assertThat(settings.toString()).doesNotContain("p@s", "0123456789", "9876543210");
   }
 
+  @Test
+  void readsAFileThatWasWrittenForSystemd() throws IOException {
+    Path file = folder.resolve("up.env");
+    Files.writeString(file, "; a comment\nFLAGS=\"-a \\\n-b\n-c\"\nEMPTY= # none\nB = #1\nC=#1\n");
+
+    assertThat(Environment.readFile(file))
+        .isEqualTo(Map.of("FLAGS", "-a -b\n-c", "EMPTY", "", "B", "", "C", "#1"));
+
+    Files.writeString(file, "A=1\nB=\"open\nC=2\n");
+    assertThatThrownBy(() -> Environment.readFile(file)).hasMessageContaining("up.env:2:");
+  }
+
   @ParameterizedTest
   @CsvSource({
     "DATABASE_URL, mysql://me:hush@db/x, DATABASE_URL",
