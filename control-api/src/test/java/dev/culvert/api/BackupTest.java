@@ -185,6 +185,42 @@ class BackupTest {
   }
 
   @Test
+  void replacesNoLinkAndReadsOnlyAPlainFile() throws IOException {
+    Path link =
+        Files.createSymbolicLink(
+            folder.resolve("stdout"), Files.createFile(folder.resolve("empty")));
+
+    assertThatThrownBy(() -> Backup.save(NONE, source, link, CLOCK))
+        .hasMessageContaining("name a plain file");
+    assertThat(link).isSymbolicLink();
+    assertThatThrownBy(() -> new Restore(NONE, folder, source, CLOCK))
+        .hasMessageContaining("name a plain file");
+  }
+
+  @Test
+  void clearsAwayTheKeysOfAnInterruptedRestore() throws IOException {
+    Path left = Files.createDirectory(folder.resolve(".restoring-1"));
+    Files.writeString(left.resolve("master.key"), "key");
+
+    new Restore(NONE, folder, sound, CLOCK).run(false);
+
+    assertThat(folder).isDirectoryNotContaining("glob:**/.restoring-*");
+  }
+
+  @Test
+  void leavesAnotherProgramsDatabaseAlone() throws IOException {
+    Environment other =
+        new Environment(Map.of("DATABASE_URL", "jdbc:sqlite:" + folder.resolve("other.db")));
+    try (Database database =
+        Database.connect(DatabaseUrl.parse(other.secret("DATABASE_URL")), CLOCK)) {
+      database.sql().execute("create table mine (x int)");
+    }
+
+    assertThatThrownBy(() -> new Restore(other, folder, sound, CLOCK).run(false))
+        .hasMessageContaining("is not empty");
+  }
+
+  @Test
   void savesNothingWithoutTheRightMasterKeyOrADatabase() {
     Environment wrong = new Environment(Map.of("CULVERT_MASTER_KEY", "not-this-databases-key"));
     Path file = folder.resolve("backup");

@@ -7,7 +7,6 @@ import dev.culvert.proto.file.PrivateFiles;
 import java.io.IOException;
 import java.io.PrintWriter;
 import java.nio.channels.FileChannel;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Clock;
 import java.time.temporal.ChronoUnit;
@@ -56,11 +55,9 @@ public final class RestoreCommand implements Callable<Integer> {
       if (claim == null) {
         throw new Failure("Culvert is running in " + folder.path() + ": stop it first");
       }
+      // At once, or an interrupted restore would lock the service out.
+      PrivateFiles.giveAway(folder.lockFile(), folder.path());
       print(restore.run(replace), folder);
-    } finally {
-      if (Files.exists(folder.lockFile())) {
-        PrivateFiles.giveAway(folder.lockFile(), folder.path());
-      }
     }
     return 0;
   }

@@ -123,8 +123,9 @@ final class Archive {
     private final MappingIterator<JsonNode> lines;
 
     Reader(Path file) throws IOException {
-      if (Files.isDirectory(file)) {
-        throw new IOException(file + " is a folder");
+      // A restore reads it twice, which a pipe does not allow.
+      if (Files.exists(file) && !Files.isRegularFile(file)) {
+        throw new IOException(file + " is a folder, a pipe or a device: name a plain file");
       }
       in = Files.newInputStream(file);
       try {

@@ -1,5 +1,7 @@
 package dev.culvert.api.backup;
 
+import static java.nio.file.LinkOption.NOFOLLOW_LINKS;
+
 import dev.culvert.api.Environment;
 import dev.culvert.api.keys.Authority;
 import dev.culvert.api.keys.KeyFiles;
@@ -33,11 +35,7 @@ public final class Backup {
   /** Replaces {@code file} in one step, if that is a backup. Throws what is fit to print. */
   public static Saved save(Environment environment, Path folder, Path file, Clock clock)
       throws IOException {
-    if (Files.exists(file)
-        && (Files.isDirectory(file) || Files.size(file) > 0)
-        && !Archive.isOne(file)) {
-      throw new IOException(file + " is in the way, and is not a backup: name another file");
-    }
+    requireReplaceable(file);
     DatabaseUrl url = existingDatabase(environment, folder);
     try (Database database = Database.connect(url, clock)) {
       int schema = database.schema().version();
@@ -54,7 +52,18 @@ public final class Backup {
       PrivateFiles.write(file, out -> rows[0] = write(header, database, out));
       return new Saved(url, rows[0], List.copyOf(header.keys().keySet()));
     } catch (DataAccessException | FlywayException e) {
-      throw e.getCause() instanceof IOException cause ? cause : Database.failure(e);
+      throw Database.failure(e);
+    }
+  }
+
+  /** The new file takes the place of the name, which root could do even to {@code /dev/null}. */
+  private static void requireReplaceable(Path file) throws IOException {
+    if (!Files.exists(file, NOFOLLOW_LINKS)) {
+      return;
+    } else if (!Files.isRegularFile(file, NOFOLLOW_LINKS)) {
+      throw new IOException(file + " is a folder, a link, a pipe or a device: name a plain file");
+    } else if (Files.size(file) > 0 && !Archive.isOne(file)) {
+      throw new IOException(file + " is in the way, and is not a backup: name another file");
     }
   }
 
@@ -67,6 +76,11 @@ public final class Backup {
         throw new IOException("the database was upgraded meanwhile: run this again");
       }
       return rows;
+    } catch (DataAccessException e) {
+      if (e.getCause() instanceof IOException ofTheFile) {
+        throw ofTheFile;
+      }
+      throw e;
     }
   }
 

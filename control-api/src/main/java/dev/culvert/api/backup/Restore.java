@@ -22,6 +22,7 @@ import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
 import java.util.stream.Stream;
+import org.flywaydb.core.api.CoreErrorCode;
 import org.flywaydb.core.api.FlywayException;
 import org.jooq.DSLContext;
 import org.jooq.exception.DataAccessException;
@@ -44,6 +45,8 @@ public final class Restore {
       long rows,
       @Nullable Path replaced,
       List<String> settings) {}
+
+  private static final String DRAFT = ".restoring-";
 
   private final Environment environment;
   private final Path folder;
@@ -69,7 +72,7 @@ public final class Restore {
     }
     Secret given = environment.secret("DATABASE_URL");
     DatabaseUrl url = given.isEmpty() ? null : DatabaseUrl.parse(given);
-    Path draft = Files.createTempDirectory(PrivateFiles.folder(folder), ".restoring-");
+    Path draft = Files.createTempDirectory(PrivateFiles.folder(folder), DRAFT);
     try {
       writeKeys(draft);
       long rows = load(url == null ? DatabaseUrl.sqliteIn(draft) : url);
@@ -89,8 +92,17 @@ public final class Restore {
     } catch (FileSystemException e) {
       throw new IOException("cannot write " + e.getFile() + ": " + PrivateFiles.reason(e), e);
     } finally {
-      for (Path left : treeOf(draft)) {
-        Files.delete(left);
+      removeDrafts();
+    }
+  }
+
+  /** Also those of a restore that was interrupted, which hold keys. */
+  private void removeDrafts() throws IOException {
+    for (Path entry : entriesOf(folder)) {
+      if (entry.getFileName().toString().startsWith(DRAFT) && Files.isWritable(entry)) {
+        for (Path left : treeOf(entry)) {
+          Files.delete(left);
+        }
       }
     }
   }
@@ -104,8 +116,7 @@ public final class Restore {
       }
       int present = schema.version();
       if (present > header.schema() || (present > 0 && Authority.exists(database))) {
-        throw new IOException(
-            "the database " + url + " is not empty: make a new one, and name it in DATABASE_URL");
+        throw notEmpty(url);
       }
       // The rows go into the tables that they came from, and are then migrated like any others.
       schema.upgradeTo(header.schema());
@@ -113,9 +124,18 @@ public final class Restore {
       long rows = database.sql().transactionResult(all -> load(archive, all.dsl()));
       schema.upgrade();
       return rows;
-    } catch (DataAccessException | FlywayException e) {
+    } catch (FlywayException e) {
+      throw e.getErrorCode() == CoreErrorCode.NON_EMPTY_SCHEMA_WITHOUT_SCHEMA_HISTORY_TABLE
+          ? notEmpty(url)
+          : Database.failure(e);
+    } catch (DataAccessException e) {
       throw Database.failure(e);
     }
+  }
+
+  private static IOException notEmpty(DatabaseUrl url) {
+    return new IOException(
+        "the database " + url + " is not empty: make a new one, and name it in DATABASE_URL");
   }
 
   private long load(Archive.Reader archive, DSLContext sql) {

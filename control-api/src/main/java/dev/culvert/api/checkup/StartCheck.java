@@ -60,7 +60,7 @@ public final class StartCheck {
     }
     String fix =
         url.isSqlite()
-            ? "Make room on its disk, if that is full. If the file is damaged, move it away and run 'culvert restore' with your last backup."
+            ? "Make room on its disk, if that is full. If the file is damaged, run 'culvert restore --replace' with your last backup: that keeps the old files aside."
             : "Check that PostgreSQL runs and admits this host, and DATABASE_URL's host, name, user and password.";
     try (Database database = Database.connect(url, Clock.systemUTC())) {
       inspect(database, url, settings, fix);

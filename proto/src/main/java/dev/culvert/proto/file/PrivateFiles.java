@@ -48,17 +48,25 @@ public final class PrivateFiles {
 
   /** Replaces {@code file} in one step, and returns once that is on disk. */
   public static void write(Path file, byte[] content) throws IOException {
-    write(file, out -> out.write(content));
+    write(file, out -> out.write(content), false);
   }
 
   /**
-   * The same, for more than fits in memory. If {@code content} throws, the file stays as it was.
+   * The same, for a command that writes more than fits in memory. If {@code content} throws, or
+   * Ctrl-C ends the process, the file stays as it was and no draft is left.
    */
   public static void write(Path file, Content content) throws IOException {
+    write(file, content, true);
+  }
+
+  private static void write(Path file, Content content, boolean lengthy) throws IOException {
     Path folder = requireNonNull(file.toAbsolutePath().getParent());
     Path draft = null;
     try {
       draft = Files.createTempFile(folder, ".", ".draft"); // born private
+      if (lengthy) {
+        draft.toFile().deleteOnExit();
+      }
       try (FileOutputStream out = new FileOutputStream(draft.toFile())) {
         content.writeTo(out);
         out.getFD().sync();
@@ -69,7 +77,7 @@ public final class PrivateFiles {
           entries.force(true);
         }
       }
-    } catch (FileSystemException e) {
+    } catch (IOException e) {
       throw new IOException("cannot write " + file + ": " + reason(e), e);
     } finally {
       if (draft != null) {
