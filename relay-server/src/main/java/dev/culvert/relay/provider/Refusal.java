@@ -2,6 +2,7 @@ package dev.culvert.relay.provider;
 
 import dev.culvert.proto.config.RelayConfig;
 import java.util.concurrent.CompletionException;
+import java.util.concurrent.RejectedExecutionException;
 import org.slf4j.LoggerFactory;
 
 /** A request that the relay turns down. The message is for the log and for the client. */
@@ -17,6 +18,9 @@ public final class Refusal extends Exception {
     Throwable cause = failure instanceof CompletionException ? failure.getCause() : failure;
     if (cause instanceof Refusal refusal) {
       return refusal;
+    } else if (cause instanceof RejectedExecutionException) {
+      // An answer from another thread has found its loop gone.
+      return new Refusal("the relay is shutting down");
     }
     LoggerFactory.getLogger(Refusal.class).error("a request has failed on a bug", cause);
     return new Refusal("internal error");
