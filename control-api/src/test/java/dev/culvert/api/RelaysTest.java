@@ -87,6 +87,16 @@ class RelaysTest extends OnBothDatabases {
   }
 
   @Test
+  void theRelayWithinUpIsNeitherRemovedNorGivenAToken() throws IOException {
+    api.api
+        .localRelay(new RelayAddress("127.0.0.1", 7000), List.of(), "", port -> true)
+        .report(new Health("1", true, List.of(), List.of()));
+
+    admin.post("/v1/relays/local/token", "{}").refused(409, "relay_in_use");
+    admin.delete("/v1/relays/local").refused(409, "relay_in_use");
+  }
+
+  @Test
   void aWaitingRelayHearsOfAChangeMadeThroughEitherApi() throws Exception {
     ControlPlane plane =
         api.api.localRelay(

@@ -148,10 +148,7 @@ public final class Relays implements Feature {
     database.apply(
         call.actor(),
         change -> {
-          RelayRecord row = inPath(call, change.sql());
-          if (row.getTokenHash() == null && isOnline(row)) {
-            throw new Problem(409, "relay_in_use", "this relay is part of a running `culvert up`");
-          }
+          RelayRecord row = apartFromUp(call, change);
           change.audit("relay.delete", row.getName(), "");
           row.delete();
           change.regionChanged(row.getRegionId());
@@ -164,13 +161,22 @@ public final class Relays implements Feature {
     return database.change(
         call.actor(),
         change -> {
-          RelayRecord row = inPath(call, change.sql());
+          RelayRecord row = apartFromUp(call, change);
           Secret token = authority.mint(Credential.Kind.RELAY, row.getName()).text();
           row.setTokenHash(Vault.hash(token));
           row.update();
           change.audit("relay.rotate", row.getName(), "");
           return Reply.ok(withToken(change.sql(), row, token));
         });
+  }
+
+  /** The relay within {@code up} has no token, and must stay for as long as that runs. */
+  private RelayRecord apartFromUp(Call call, Change change) {
+    RelayRecord row = inPath(call, change.sql());
+    if (row.getTokenHash() == null && isOnline(row)) {
+      throw new Problem(409, "relay_in_use", "this relay is part of a running `culvert up`");
+    }
+    return row;
   }
 
   private static RelayRecord insert(
