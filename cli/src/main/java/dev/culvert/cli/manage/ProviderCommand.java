@@ -5,7 +5,7 @@ import static dev.culvert.cli.manage.Api.query;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import dev.culvert.cli.Failure;
-import dev.culvert.cli.Shell;
+import dev.culvert.proto.control.Pasted;
 import dev.culvert.proto.file.PrivateFiles;
 import java.io.IOException;
 import java.io.PrintWriter;
@@ -207,13 +207,8 @@ public final class ProviderCommand extends ManagingCommand {
   }
 
   private void handOver(Document provider, String news) {
-    String file = provider.text("name") + ".token";
     String line =
-        Shell.savingSecret(provider.text("token"), file)
-            + " && culvert client --api "
-            + Shell.quote(provider.text("api_url"))
-            + " --token-file "
-            + Shell.quote(file);
+        Pasted.newClient(provider.text("api_url"), provider.text("name"), provider.text("token"));
     say(
         provider.with("client_command", line),
         news + " The provider pastes this line on its host. The token in it is shown only now.",

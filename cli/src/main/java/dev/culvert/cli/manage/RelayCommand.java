@@ -2,7 +2,7 @@ package dev.culvert.cli.manage;
 
 import static dev.culvert.cli.manage.Api.path;
 
-import dev.culvert.cli.Shell;
+import dev.culvert.proto.control.Pasted;
 import java.io.IOException;
 import java.io.PrintWriter;
 import org.jspecify.annotations.Nullable;
@@ -76,17 +76,21 @@ public final class RelayCommand extends ManagingCommand {
   }
 
   private void handOver(Document relay, String news) {
-    say(
-        relay,
-        news + " Paste this line on the relay's host. The token in it is shown only now.",
-        "",
-        "  " + Shell.savingSecret(relay.text("token"), "relay.token"),
-        "",
-        "Then run 'culvert server -c relay.toml' there, with this in relay.toml:",
-        "",
-        "  bindPort = " + relay.text("port"),
-        "  control.url = \"" + relay.text("api_url") + "\"",
-        "  control.tokenFile = \"relay.token\"",
-        "");
+    String text =
+        """
+        %s Paste this line on the relay's host. The token in it is shown only now.
+
+          %s
+
+        Then run 'culvert server -c relay.toml' there, with this in relay.toml:
+
+        %s
+        """
+            .formatted(
+                news,
+                Pasted.relayToken(relay.text("token")),
+                Pasted.relaySettings(relay.text("api_url"), Integer.parseInt(relay.text("port")))
+                    .indent(2));
+    say(relay, text.lines().toArray(String[]::new));
   }
 }

@@ -94,6 +94,7 @@ final class ApiOptions {
   static void printPlaces(ControlApi api, Settings settings, PrintWriter out) {
     DataFolder folder = new DataFolder(settings.dataDir());
     out.println("  control API  " + api.publicUrl() + " (on this host, " + api.url() + ")");
+    out.println("  dashboard    the same, in a browser. Sign in with the admin token");
     out.println("  data folder  " + folder.path());
     out.println(
         "  admin token  "
