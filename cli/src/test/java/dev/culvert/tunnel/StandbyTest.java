@@ -39,6 +39,8 @@ class StandbyTest {
   void theRegionServesWhicheverRelayOrApiStops() throws IOException {
     cloudflare = rig.own(new FakeCloudflare(clock));
     environment.putAll(cloudflare.environment());
+    // Polling draws on an allowance that a stopped clock never refills.
+    environment.put("RATE_LIMIT_PER_MINUTE", "600000");
     Site one = new Site("one", "127.0.0.1");
     Site two = new Site("two", "127.0.0.2");
     Http admin = one.api.admin;

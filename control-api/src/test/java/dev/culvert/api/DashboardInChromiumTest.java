@@ -64,6 +64,7 @@ class DashboardInChromiumTest {
     slack = new FakeSlack();
     Map<String, String> environment = new HashMap<>(cloudflare.environment());
     environment.putAll(slack.environment());
+    environment.put("RATE_LIMIT_PER_MINUTE", "600000"); // a stopped clock refills no allowance
     api = new TestApi(environment, folder, clock);
     admin = api.admin;
     url = api.api.publicUrl();

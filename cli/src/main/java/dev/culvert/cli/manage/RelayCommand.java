@@ -89,8 +89,7 @@ public final class RelayCommand extends ManagingCommand {
             .formatted(
                 news,
                 Pasted.relayToken(relay.text("token")),
-                Pasted.relaySettings(relay.text("api_url"), Integer.parseInt(relay.text("port")))
-                    .indent(2));
+                Pasted.relaySettings(relay.text("api_url"), relay.text("port")).indent(2));
     say(relay, text.lines().toArray(String[]::new));
   }
 }

@@ -161,7 +161,7 @@ final class RelayPages {
                     Parts.copyable(
                         "the settings",
                         Pasted.relaySettings(
-                            relay.path("api_url").asText(), relay.path("port").asInt())),
+                            relay.path("api_url").asText(), relay.path("port").asText())),
                     p(Parts.mainAction("Continue", Section.RELAYS.path)))
                 .withClass("panel")));
   }

@@ -25,7 +25,7 @@ public final class Pasted {
   }
 
   /** Lines of TOML. */
-  public static String relaySettings(String apiUrl, int port) {
+  public static String relaySettings(String apiUrl, String port) {
     return String.join(
         "\n",
         "bindPort = " + port,
