@@ -110,10 +110,12 @@ record Approach(Wire wire, Report report, Clock clock) {
     }
     RelayDialer once = relay.forLink();
     try {
-      Connection link = wire.await(2, once::dial);
       if (quic || config.transport().tls().enable()) {
-        return tls(who, verified, () -> handshake(link));
+        // In the dial's own turn on the loop: by a later one, a failed handshake has left no trace.
+        var handshake = wire.await(2, () -> once.dial().thenApply(Approach::handshake));
+        return tls(who, verified, () -> handshake);
       }
+      Connection link = wire.await(2, once::dial);
       wire.loop().execute(link::abort);
       return report.add(Step.TLS.unchecked("transport.tls.enable is false"));
     } catch (IOException e) {
