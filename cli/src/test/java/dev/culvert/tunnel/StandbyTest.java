@@ -68,15 +68,19 @@ class StandbyTest {
     Eventually.holds(serving::hasTheName);
     serving.api.close();
     for (int i = 0; i < 4; i++) {
-      clock.advance(Duration.ofSeconds(5));
-      Eventually.holds(other::hasJustReported);
+      other.seeTimePass();
     }
     serving.echo();
     serving.hasTheName();
 
     serving.relay.close();
     other.echo();
-    Eventually.holds(other::hasTheName);
+    // If the API was stopped during a job, that job's lease must run out first.
+    Eventually.holds(
+        () -> {
+          other.seeTimePass();
+          other.hasTheName();
+        });
   }
 
   private final class Site {
@@ -120,6 +124,11 @@ class StandbyTest {
       try (User user = new User(address, port)) {
         user.assertEcho(100);
       }
+    }
+
+    void seeTimePass() {
+      clock.advance(Duration.ofSeconds(5));
+      Eventually.holds(this::hasJustReported);
     }
 
     void hasJustReported() {
