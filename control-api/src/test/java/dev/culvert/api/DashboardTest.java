@@ -2,11 +2,15 @@ package dev.culvert.api;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.culvert.api.testing.Browser;
+import dev.culvert.api.testing.FakeSlack;
 import dev.culvert.api.testing.Http;
 import dev.culvert.proto.control.ControlPlane;
 import dev.culvert.proto.control.Grant;
 import dev.culvert.proto.control.Health;
 import dev.culvert.proto.control.Usage;
+import dev.culvert.testing.Ports;
+import java.io.IOException;
 import java.time.Duration;
 import java.util.HashMap;
 import java.util.List;
@@ -110,6 +114,23 @@ class DashboardTest extends OnBothDatabases {
     assertThat(again.get("/").status()).isEqualTo(401);
     admin.patch("/v1/providers/acme", "{'suspended':false}").ok();
     assertThat(again.get("/").status()).isEqualTo(401);
+  }
+
+  @Test
+  void theTokenOfACommandLinesLoginDoesNotSignIn() throws IOException {
+    try (FakeSlack slack = new FakeSlack()) {
+      environment.putAll(slack.environment());
+      plainPort = Ports.free();
+      environment.put("SLACK_REDIRECT_URI", "http://127.0.0.1:" + plainPort + "/v1/auth/callback");
+      api = another();
+      admin = api.admin;
+      Browser browser = new Browser(admin.as(""));
+
+      Http.Answer refused = knock(browser.holding(browser.signIn()));
+
+      assertThat(refused.status()).isEqualTo(401);
+      assertThat(refused.body()).contains("signs in with the button");
+    }
   }
 
   @Test

@@ -103,7 +103,12 @@ record Entrance(Passes passes, SignIn signIn) {
     if (token.getBytes(UTF_8).length > LONGEST_TOKEN) {
       throw Problem.invalid("token", "must be " + LONGEST_TOKEN + " bytes at most");
     }
-    return passes.issue(call, new Secret(token)).handOver(call);
+    Secret pasted = new Secret(token);
+    if (passes.people().identify(pasted) != null) {
+      // It would last for minutes, and to sign out here would end the command line's login too.
+      throw new Problem(403, "forbidden", "a person signs in with the button below, not a token");
+    }
+    return passes.issue(call, pasted).handOver(call);
   }
 
   /** The verifier waits in the tab's storage, so only the tab that left can finish. */
