@@ -54,6 +54,19 @@ record Action(
     }
   }
 
+  /** Asks before it deletes the thing whose page is at {@code one}, and then shows its list. */
+  static Action removal(String one, Access access, Section list, Function<Visit, Prompt> prompt) {
+    return new Action(
+        one + "/remove",
+        access,
+        List.of(),
+        prompt.andThen(Prompt::gravely),
+        (visit, body) -> {
+          visit.delete("/v1" + one);
+          return new Answer.SeeOther(list.path);
+        });
+  }
+
   Stream<Screen> screens() {
     return Stream.of(
         Screen.get(path, access, this::ask),

@@ -28,7 +28,7 @@ record ExposurePages(boolean on) {
 
   Answer all(Visit visit) {
     JsonNode part = visit.list("/v1/exposures");
-    boolean none = part.path("items").isEmpty() && visit.isFirstPart();
+    boolean none = visit.isEmpty(part);
     return Answer.Page.live(
         "Exposures",
         Parts.heading(
@@ -120,20 +120,15 @@ record ExposurePages(boolean on) {
   }
 
   private static Action remove() {
-    return new Action(
-        ONE + "/remove",
+    return Action.removal(
+        ONE,
         Access.MEMBER,
-        List.of(),
+        Section.EXPOSURES,
         visit ->
             Prompt.of(
-                    "Remove " + visit.get(API).path("hostname").asText() + "?",
-                    "Its DNS record is deleted, and its Cloudflare Tunnel if it has one.",
-                    "Remove exposure",
-                    Section.EXPOSURES.path)
-                .gravely(),
-        (visit, body) -> {
-          visit.delete(API);
-          return new Answer.SeeOther(Section.EXPOSURES.path);
-        });
+                "Remove " + visit.get(API).path("hostname").asText() + "?",
+                "Its DNS record is deleted, and its Cloudflare Tunnel if it has one.",
+                "Remove exposure",
+                Section.EXPOSURES.path));
   }
 }

@@ -118,19 +118,14 @@ final class ProviderActions {
   }
 
   private static Action remove() {
-    return new Action(
-        ONE + "/remove",
+    return Action.removal(
+        ONE,
         Access.OPERATOR,
-        List.of(),
+        Section.PROVIDERS,
         about(
-                "Remove %s?",
-                "Its token, tunnels and sessions end, and its ports go back to the pool. This cannot be undone.",
-                "Remove provider")
-            .andThen(Prompt::gravely),
-        (visit, body) -> {
-          visit.delete(API);
-          return new Answer.SeeOther(Section.PROVIDERS.path);
-        });
+            "Remove %s?",
+            "Its token, tunnels and sessions end, and its ports go back to the pool. This cannot be undone.",
+            "Remove provider"));
   }
 
   private static Function<Visit, Prompt> about(String title, String explanation, String verb) {

@@ -40,7 +40,7 @@ record ProviderPages(Traffic traffic, Supplier<String> publicUrl) {
 
   private static Answer all(Visit visit) {
     JsonNode part = visit.list("/v1/providers");
-    boolean none = part.path("items").isEmpty() && visit.isFirstPart();
+    boolean none = visit.isEmpty(part);
     return Answer.Page.live(
         "Providers",
         Parts.heading(

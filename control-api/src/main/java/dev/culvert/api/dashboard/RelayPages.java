@@ -40,7 +40,7 @@ final class RelayPages {
 
   private static Answer all(Visit visit) {
     JsonNode part = visit.list("/v1/relays");
-    boolean none = part.path("items").isEmpty() && visit.isFirstPart();
+    boolean none = visit.isEmpty(part);
     return Answer.Page.live(
         "Relays",
         Parts.heading(
@@ -127,21 +127,16 @@ final class RelayPages {
   }
 
   private static Action remove() {
-    return new Action(
-        ONE + "/remove",
+    return Action.removal(
+        ONE,
         Access.OPERATOR,
-        List.of(),
+        Section.RELAYS,
         visit ->
             Prompt.of(
-                    "Remove " + visit.get(API).path("name").asText() + "?",
-                    "Its token ends, and clients are no longer sent to it. Stop its process too.",
-                    "Remove relay",
-                    Section.RELAYS.path)
-                .gravely(),
-        (visit, body) -> {
-          visit.delete(API);
-          return new Answer.SeeOther(Section.RELAYS.path);
-        });
+                "Remove " + visit.get(API).path("name").asText() + "?",
+                "Its token ends, and clients are no longer sent to it. Stop its process too.",
+                "Remove relay",
+                Section.RELAYS.path));
   }
 
   private static Answer handOver(String news, JsonNode relay) {

@@ -45,7 +45,7 @@ record TunnelPages(Traffic traffic) {
   /** For the provider's page, which is at {@code address}. */
   static DomContent ofProvider(Visit visit, String address) {
     JsonNode part = visit.list(ProviderPages.API + "/tunnels");
-    if (part.path("items").isEmpty() && visit.isFirstPart()) {
+    if (visit.isEmpty(part)) {
       return Parts.empty(
           "No VMs yet",
           "A tunnel gives a VM a public port, and an ssh command that reaches it. Add one here, or let dc-agent add them.",
@@ -74,7 +74,7 @@ record TunnelPages(Traffic traffic) {
     return Answer.Page.live(
         "Tunnels",
         Parts.heading("Tunnels", text("Each leads from a public port to a provider's VM.")),
-        part.path("items").isEmpty() && visit.isFirstPart()
+        visit.isEmpty(part)
             ? Parts.empty(
                 "No tunnels yet",
                 "Choose a provider, and add a tunnel to one of its VMs.",

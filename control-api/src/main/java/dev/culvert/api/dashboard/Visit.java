@@ -69,6 +69,11 @@ record Visit(Delegate api, Map<String, String> path, Fields fields) {
             + (isFirstPart() ? "" : "&after=" + ApiClient.escape(fields.text("after", ""))));
   }
 
+  /** Whether the list of which {@link #list} gave {@code part} has no rows at all. */
+  boolean isEmpty(JsonNode part) {
+    return isFirstPart() && part.path("items").isEmpty();
+  }
+
   boolean isFirstPart() {
     return !fields.has("after");
   }
