@@ -1,6 +1,7 @@
 package dev.culvert.cli.backup;
 
 import dev.culvert.api.backup.Backup;
+import dev.culvert.cli.DataFolder;
 import java.io.IOException;
 import java.io.PrintWriter;
 import java.nio.file.Path;
@@ -37,9 +38,9 @@ public final class BackupCommand implements Callable<Integer> {
 
   @Override
   public Integer call() throws IOException {
+    DataFolder folder = installation.folder();
     Backup.Saved saved =
-        Backup.save(
-            installation.environment(), installation.folder().path(), file, Clock.systemUTC());
+        Backup.save(installation.environment(folder), folder.path(), file, Clock.systemUTC());
     out.println("Saved " + file + ", which only you can read. Keep a copy on another host.");
     out.println("  database  " + saved.database() + ", " + saved.rows() + " rows");
     out.println("  keys      " + String.join(", ", saved.keys()));

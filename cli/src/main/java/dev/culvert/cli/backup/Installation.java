@@ -36,11 +36,11 @@ final class Installation {
     return DataFolder.find(dataDir, System.getenv());
   }
 
-  Environment environment() throws IOException {
+  Environment environment(DataFolder folder) throws IOException {
     if (envFile != null && !Files.isRegularFile(envFile)) {
       throw new Failure("--env-file: there is no file " + envFile);
     }
-    List<Path> files = envFile == null ? folder().settingsFiles() : List.of(envFile);
+    List<Path> files = envFile == null ? folder.settingsFiles() : List.of(envFile);
     return new Environment(Settings.environment(System.getenv(), files));
   }
 }

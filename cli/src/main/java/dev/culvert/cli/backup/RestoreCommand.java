@@ -50,7 +50,7 @@ public final class RestoreCommand implements Callable<Integer> {
   public Integer call() throws IOException {
     DataFolder folder = installation.folder();
     Restore restore =
-        new Restore(installation.environment(), folder.path(), file, Clock.systemUTC());
+        new Restore(installation.environment(folder), folder.path(), file, Clock.systemUTC());
     try (FileChannel claim = folder.claim()) {
       if (claim == null) {
         throw new Failure("Culvert is running in " + folder.path() + ": stop it first");

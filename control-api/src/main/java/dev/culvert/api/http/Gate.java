@@ -14,12 +14,14 @@ public final class Gate {
   private static final int MOST_AT_ONCE = 200;
 
   private final List<Feature> features;
+  private final List<Route> routes;
   private final RateLimit callers;
   private final RateLimit relays;
   private final RateLimit failures;
   private final Slots underWay = new Slots(MOST_AT_ONCE, "requests at once");
 
   public Gate(List<Feature> features, int requestsPerMinute, Clock clock) {
+    routes = features.stream().flatMap(feature -> feature.routes().stream()).toList();
     this.features = features;
     callers = new RateLimit(requestsPerMinute, requestsPerMinute / 6, clock);
     relays = new RateLimit(RELAY_PER_MINUTE, RELAY_PER_MINUTE / 6, clock);
@@ -47,8 +49,7 @@ public final class Gate {
 
   /** The route that is declared with just this method and path. */
   Route route(String method, String path) {
-    return features.stream()
-        .flatMap(feature -> feature.routes().stream())
+    return routes.stream()
         .filter(route -> route.method().equals(method) && route.path().equals(path))
         .findFirst()
         .orElseThrow(() -> new IllegalArgumentException("no route " + method + " " + path));

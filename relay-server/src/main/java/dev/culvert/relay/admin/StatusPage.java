@@ -67,9 +67,10 @@ public final class StatusPage {
   private Response page(Request request, String style) {
     String sought = request.query("q").strip();
     Map<String, Object> status = ServerInfo.status(registry);
+    List<ProxyEntry> known = registry.proxies.all();
     String totals =
         total("Clients", status.get("clientCounts"))
-            + total("Proxies", registry.proxies.all().stream().filter(ProxyEntry::isOnline).count())
+            + total("Proxies", known.stream().filter(ProxyEntry::isOnline).count())
             + total("Open sessions", status.get("curConns"))
             + total("In today", size((Long) requireNonNull(status.get("totalTrafficIn"))))
             + total("Out today", size((Long) requireNonNull(status.get("totalTrafficOut"))));
@@ -78,7 +79,7 @@ public final class StatusPage {
         table(
             List.of(
                 "Name", "State", "Type", "Address", "Sessions", "In today", "Out today", "Client"),
-            registry.proxies.all().stream().map(StatusPage::row).toList(),
+            known.stream().map(StatusPage::row).toList(),
             sought,
             "No proxy yet. Each [[proxies]] table in a client's file adds one.");
     String clients =
