@@ -1,5 +1,6 @@
 package dev.culvert.api;
 
+import dev.culvert.api.store.DatabaseUrl;
 import dev.culvert.proto.config.Secret;
 import dev.culvert.proto.config.source.SourceException;
 import dev.culvert.proto.config.source.TextFile;
@@ -14,6 +15,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import org.jspecify.annotations.Nullable;
 
 /** Reads variables. An empty one counts as unset, and no error quotes a value. */
 public record Environment(Map<String, String> variables) {
@@ -68,6 +70,12 @@ public record Environment(Map<String, String> variables) {
       throw new IOException(name + "_FILE: " + file + " is empty");
     }
     return new Secret(content);
+  }
+
+  /** What {@code DATABASE_URL} names, or null for SQLite in the data folder. */
+  public @Nullable DatabaseUrl database() throws IOException {
+    Secret url = secret("DATABASE_URL");
+    return url.isEmpty() ? null : DatabaseUrl.parse(url);
   }
 
   Secret key(String name, boolean required) throws IOException {

@@ -54,8 +54,7 @@ public record Settings(
   public static Settings read(Map<String, String> variables, Path dataDir, Listen listen)
       throws IOException {
     Environment environment = new Environment(variables);
-    Secret url = environment.secret("DATABASE_URL");
-    DatabaseUrl database = url.isEmpty() ? null : DatabaseUrl.parse(url);
+    DatabaseUrl database = environment.database();
     boolean shared = database != null && !database.isSqlite();
     return new Settings(
         dataDir,

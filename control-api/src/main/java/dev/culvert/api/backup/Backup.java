@@ -5,7 +5,6 @@ import static java.nio.file.LinkOption.NOFOLLOW_LINKS;
 import dev.culvert.api.Environment;
 import dev.culvert.api.keys.Authority;
 import dev.culvert.api.keys.KeyFiles;
-import dev.culvert.api.keys.Vault;
 import dev.culvert.api.store.Database;
 import dev.culvert.api.store.DatabaseUrl;
 import dev.culvert.proto.Version;
@@ -44,7 +43,7 @@ public final class Backup {
       }
       // A backup with the wrong key would be found out only when it is needed.
       Secret given = environment.secret(Key.CULVERT_MASTER_KEY.name());
-      Authority.open(database, new Vault(new KeyFiles(folder).masterKey(given, true)), clock);
+      new KeyFiles(folder).proveMasterKey(given, database, clock);
       var header =
           new Archive.Header(
               Archive.FORMAT, Version.CULVERT, schema, clock.millis(), keys(environment, folder));
@@ -86,9 +85,9 @@ public final class Backup {
 
   private static DatabaseUrl existingDatabase(Environment environment, Path folder)
       throws IOException {
-    Secret url = environment.secret("DATABASE_URL");
-    if (!url.isEmpty()) {
-      return DatabaseUrl.parse(url);
+    DatabaseUrl named = environment.database();
+    if (named != null) {
+      return named;
     }
     Path file = folder.resolve(DatabaseUrl.SQLITE_FILE);
     if (Files.notExists(file)) {

@@ -70,8 +70,7 @@ public final class Restore {
       throw new IOException(
           folder + " already holds an installation. With --replace it is moved aside, and kept");
     }
-    Secret given = environment.secret("DATABASE_URL");
-    DatabaseUrl url = given.isEmpty() ? null : DatabaseUrl.parse(given);
+    DatabaseUrl url = environment.database();
     Path draft = Files.createTempDirectory(PrivateFiles.folder(folder), DRAFT);
     try {
       writeKeys(draft);

@@ -4,7 +4,6 @@ import dev.culvert.api.Listen;
 import dev.culvert.api.Settings;
 import dev.culvert.api.keys.Authority;
 import dev.culvert.api.keys.KeyFiles;
-import dev.culvert.api.keys.Vault;
 import dev.culvert.api.store.Database;
 import dev.culvert.api.store.DatabaseUrl;
 import java.io.IOException;
@@ -16,7 +15,6 @@ import java.util.Optional;
 import java.util.stream.Stream;
 import org.flywaydb.core.api.FlywayException;
 import org.jooq.exception.DataAccessException;
-import org.jooq.impl.DSL;
 
 /** Opens the database as a starting API would, but makes and migrates nothing. */
 public final class StartCheck {
@@ -80,7 +78,7 @@ public final class StartCheck {
         throw new Obstacle(url + " is damaged: " + verdict, fix);
       }
     }
-    int version = version(database);
+    int version = database.schema().recorded();
     if (version > database.schema().latest()) {
       throw new Obstacle(
           url + " was last used by a newer version of Culvert",
@@ -88,37 +86,14 @@ public final class StartCheck {
     }
     if (version > 0 && Authority.exists(database)) {
       try {
-        var key = new KeyFiles(settings.dataDir()).masterKey(settings.masterKey(), true);
-        Authority.open(database, new Vault(key), Clock.systemUTC());
+        new KeyFiles(settings.dataDir())
+            .proveMasterKey(settings.masterKey(), database, Clock.systemUTC());
       } catch (IOException e) {
         throw new Obstacle(
             String.valueOf(e.getMessage()),
             "Put back the master.key or CULVERT_MASTER_KEY of this database. Its backups hold it.");
       }
     }
-  }
-
-  /** Not by {@code Schema.version}, which may mend an old schema. */
-  private static int version(Database database) {
-    String history = "flyway_schema_history";
-    boolean migrated =
-        database
-            .sql()
-            .connectionResult(
-                link -> {
-                  try (var found =
-                      link.getMetaData().getTables(null, link.getSchema(), history, null)) {
-                    return found.next();
-                  }
-                });
-    return migrated
-        ? database
-            .sql()
-            .select(DSL.field("coalesce(max(cast(version as integer)), 0)", Integer.class))
-            .from(history)
-            .fetchSingle()
-            .value1()
-        : 0;
   }
 
   /** A copy made with sudo is the usual way to lock the service out of its own files. */

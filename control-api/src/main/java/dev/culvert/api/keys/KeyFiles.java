@@ -2,6 +2,7 @@ package dev.culvert.api.keys;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import dev.culvert.api.store.Database;
 import dev.culvert.proto.cipher.Keys;
 import dev.culvert.proto.config.Secret;
 import dev.culvert.proto.control.Credential;
@@ -9,6 +10,7 @@ import dev.culvert.proto.file.PrivateFiles;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.Clock;
 import java.util.HexFormat;
 
 /** The secrets that the operator has not given, made once and kept in the data folder. */
@@ -29,6 +31,11 @@ public record KeyFiles(Path folder) {
           "the database needs its master key: restore " + file + ", or set CULVERT_MASTER_KEY");
     }
     return keep(file, new Secret(HexFormat.of().formatHex(Keys.random(32))));
+  }
+
+  /** Throws unless the master key in effect opens the CA that {@code database} already has. */
+  public void proveMasterKey(Secret given, Database database, Clock clock) throws IOException {
+    Authority.open(database, new Vault(masterKey(given, true)), clock);
   }
 
   public Secret jwtSecret(Secret given) throws IOException {

@@ -26,9 +26,13 @@ public final class Schema {
    * writes only to finish the draft, which has no number of its own.
    */
   public int version() {
-    Flyway flyway = flyway(MigrationVersion.LATEST, "*:pending");
-    forgivingTheDraft(flyway::validate);
-    MigrationInfo current = flyway.info().current();
+    forgivingTheDraft(flyway(MigrationVersion.LATEST, "*:pending")::validate);
+    return recorded();
+  }
+
+  /** What the database says of itself, which may be past {@link #latest}. Nothing is written. */
+  public int recorded() {
+    MigrationInfo current = flyway(MigrationVersion.LATEST).info().current();
     return current == null ? 0 : numberOf(current);
   }
 
